@@ -1,0 +1,23 @@
+// Compiles src into dist, and installs the dependencies first where they are missing: any npm script can come first.
+import { spawnSync } from "node:child_process";
+import { chmodSync, existsSync, readFileSync, rmSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+
+// Output goes to stderr, so that `npm pack` prints only the tarball's name.
+function run(command, args, options = {}) {
+  const { status } = spawnSync(command, args, { stdio: ["ignore", 2, 2], ...options });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+const { dependencies, devDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsSync(`node_modules/${name}`))) {
+  // The last flags undo what an outer `npm install --global` or `npm pack --dry-run` passes down.
+  const flags = ["--ignore-scripts", "--include=dev", "--global=false", "--prefix=.", "--dry-run=false"];
+  run("npm", ["ci", ...flags], { shell: process.platform === "win32" });
+}
+
+rmSync("dist", { recursive: true, force: true });
+run(process.execPath, ["node_modules/typescript/bin/tsc"]);
+chmodSync("dist/cli/main.js", 0o755);

@@ -1,0 +1,47 @@
+#!/usr/bin/env node
+import { createRequire } from "node:module";
+import { constants } from "node:os";
+import { Command, CommanderError } from "commander";
+import { GeotopError, messageOf } from "../errors.js";
+import { removeUnfinishedFiles } from "../export/atomic-file.js";
+import { readEnvironment } from "./flags.js";
+import { generateCommand } from "./generate.js";
+import { rankCommand } from "./rank.js";
+import { say } from "./terminal.js";
+
+const EXIT_FAILED = 1;
+const EXIT_WRONG_USAGE = 2;
+
+function buildProgram(): Command {
+  const { description, version } = createRequire(import.meta.url)("../../package.json");
+  const program = new Command("geotop").description(description).version(version).exitOverride();
+  program.addHelpText("afterAll", "\nEvery flag is also an environment variable: --top-x is GEOTOP_TOP_X.");
+  for (const command of [rankCommand(), generateCommand()]) {
+    readEnvironment(command);
+    program.addCommand(command.exitOverride().showHelpAfterError(`See geotop ${command.name()} --help.`));
+  }
+  return program;
+}
+
+function report(error: unknown): number {
+  // commander has printed its own message.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_WRONG_USAGE;
+  if (error instanceof GeotopError) {
+    say(`error: ${error.message}`);
+    return error.code === "USAGE" ? EXIT_WRONG_USAGE : EXIT_FAILED;
+  }
+  if (process.env.GEOTOP_DEBUG) console.error(error);
+  say(`error: ${messageOf(error)} (GEOTOP_DEBUG=1 shows where)`);
+  return EXIT_FAILED;
+}
+
+process.on("exit", removeUnfinishedFiles);
+for (const signal of ["SIGINT", "SIGTERM"] as const) {
+  process.on(signal, () => process.exit(128 + constants.signals[signal]));
+}
+// A closed pipe, as after `| head`, means that the reader has all it wants.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : report(error)));
+
+process.exitCode = await buildProgram()
+  .parseAsync()
+  .then(() => 0, report);

@@ -1,0 +1,33 @@
+import stringWidth from "string-width";
+import type { OutputTable, Value } from "../export/output-table.js";
+import { print, printable } from "./terminal.js";
+
+/** A longer cell is shown whole, but does not widen its column for the other rows. */
+const MAX_COLUMN_WIDTH = 40;
+
+function widthOf(text: string): number {
+  return /^[ -~]*$/.test(text) ? text.length : stringWidth(text);
+}
+
+/** Prints aligned columns, numbers to the right. It goes through the table's chunks twice. */
+export async function printTable({ fields, chunks }: OutputTable): Promise<void> {
+  const shown = (value: Value): string => printable(String(value));
+  const widths = fields.map(({ name }) => name.length);
+  for (const columns of chunks) {
+    for (const [at, column] of columns.entries()) {
+      for (const value of column) widths[at] = Math.max(widths[at], Math.min(MAX_COLUMN_WIDTH, widthOf(shown(value))));
+    }
+  }
+  const line = (cells: string[]): string => {
+    const padded = cells.map((cell, at) => {
+      const padding = " ".repeat(Math.max(0, widths[at] - widthOf(cell)));
+      if (fields[at].type.startsWith("int")) return padding + cell;
+      return at === cells.length - 1 ? cell : cell + padding;
+    });
+    return `${padded.join("  ")}\n`;
+  };
+  await print(line(fields.map(({ name }) => name)));
+  for (const columns of chunks) {
+    await print(columns[0].map((_, row) => line(columns.map((column) => shown(column[row])))).join(""));
+  }
+}

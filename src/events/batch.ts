@@ -1,0 +1,58 @@
+import type { ByteList } from "./byte-list.js";
+
+/** A record that was set aside. */
+export interface Reject {
+  /** Its position in the source, less the batch's `from`. */
+  offset: number;
+  /** Where a person would look for it: the line of a text file, else the record's number from 1. */
+  row: number;
+  reason: string;
+  /** The start of the record, or of its needed cells. */
+  text: string;
+}
+
+/**
+ * The records of one source from position `from` up to `to`, as columns. It stands alone: codes point into its own
+ * lists, which may hold unused or repeated entries. It is plain data, so it can move between threads.
+ */
+export interface Batch {
+  from: number;
+  to: number;
+  /** How many usable records it has. */
+  rows: number;
+  /** Each row's position in the source, less `from`. They never fall. */
+  offsets: Int32Array;
+  /** Two words a row: an integer id, or the first half of a 128-bit hash. */
+  ids: Int32Array;
+  /** Two words a row: the rest of the hash, or zeros beside an integer id. Absent when every id is an integer. */
+  idTails?: Int32Array;
+  locations: Int32Array;
+  locationKeys: ByteList;
+  items: Int32Array;
+  itemNames: ByteList;
+  /** What the aggregation folds, NaN where a row has nothing. Absent for a plain count. */
+  values?: Float64Array;
+  rejects: Reject[];
+}
+
+/** The part of a batch from `position` on, which lies between its `from` and `to`. */
+export function batchFrom(batch: Batch, position: number): Batch {
+  const skipped = position - batch.from;
+  if (skipped === 0) return batch;
+  let first = 0;
+  while (first < batch.rows && batch.offsets[first] < skipped) first++;
+  return {
+    ...batch,
+    from: position,
+    rows: batch.rows - first,
+    offsets: batch.offsets.subarray(first).map((offset) => offset - skipped),
+    ids: batch.ids.subarray(2 * first),
+    idTails: batch.idTails?.subarray(2 * first),
+    locations: batch.locations.subarray(first),
+    items: batch.items.subarray(first),
+    values: batch.values?.subarray(first),
+    rejects: batch.rejects
+      .filter(({ offset }) => offset >= skipped)
+      .map((reject) => ({ ...reject, offset: reject.offset - skipped })),
+  };
+}

@@ -1,0 +1,57 @@
+import { isUtf8 } from "node:buffer";
+import { type Column, INEXACT, MISSING, stateAt, type TextColumn, WRONG_TYPE } from "./columns.js";
+import { parseId, ROUNDED_ID, TEXT_ID } from "./ids.js";
+import { MAX_TEXT_ID_CHARACTERS } from "./limits.js";
+
+// The checks below return these, or 0 for a usable cell. They share a range with the column states.
+const TOO_LONG = 4;
+const NOT_UTF8 = 5;
+export const NOT_AN_INTEGER = 6;
+/** Not a problem: `readId` found an id that is text. */
+export const IS_TEXT = 7;
+
+/** The reason to report, such as "item name is missing". Reasons are stored with totals, so they hold no data. */
+export function describeProblem(subject: string, problem: number): string {
+  const phrases: Record<number, string> = {
+    [MISSING]: "is missing",
+    [INEXACT]: "is a fraction, or a float too large to be exact",
+    [WRONG_TYPE]: "is not text or a number",
+    [TOO_LONG]: "is too long",
+    [NOT_UTF8]: "is not valid UTF-8",
+    [NOT_AN_INTEGER]: "is not an integer",
+  };
+  return `${subject} ${phrases[problem]}`;
+}
+
+function textProblem({ bytes, offsets }: TextColumn, row: number, maxCharacters: number): number {
+  const start = offsets[row];
+  const end = offsets[row + 1];
+  if (start === end) return MISSING;
+  let allBits = 0;
+  for (let at = start; at < end; at++) allBits |= bytes[at];
+  if (allBits < 0x80) return end - start > maxCharacters ? TOO_LONG : 0;
+  if (!isUtf8(bytes.subarray(start, end))) return NOT_UTF8;
+  let characters = 0;
+  for (let at = start; at < end; at++) if ((bytes[at] & 0xc0) !== 0x80) characters++;
+  return characters > maxCharacters ? TOO_LONG : 0;
+}
+
+export function nameProblem(column: Column, row: number, maxCharacters: number): number {
+  const state = stateAt(column, row);
+  if (state === MISSING || state === WRONG_TYPE) return state;
+  return column.kind === "text" ? textProblem(column, row, maxCharacters) : 0;
+}
+
+/** Returns 0 with an integer id in the two words at `at`, or `IS_TEXT`, or a problem. */
+export function readId(column: Column, row: number, words: Int32Array, at: number): number {
+  const state = stateAt(column, row);
+  if (state !== 0) return state;
+  if (column.kind === "integer") {
+    words[at] = column.words[2 * row];
+    words[at + 1] = column.words[2 * row + 1];
+    return 0;
+  }
+  const found = parseId(column.bytes, column.offsets[row], column.offsets[row + 1], words, at);
+  if (found === TEXT_ID) return textProblem(column, row, MAX_TEXT_ID_CHARACTERS) || IS_TEXT;
+  return found === ROUNDED_ID ? INEXACT : 0;
+}

@@ -1,0 +1,114 @@
+import { nextPowerOfTwo } from "./arrays.js";
+import { type ByteList, ByteListBuilder } from "./byte-list.js";
+import { ByteTable } from "./byte-table.js";
+import { IS_TEXT, NOT_AN_INTEGER, nameProblem, readId } from "./cell-problems.js";
+import { type Column, cellText, type IntegerColumn, PRESENT, type TextColumn } from "./columns.js";
+import { mix32 } from "./hash.js";
+import { INTEGER_KEY_BYTES, INTEGER_KEY_MARK } from "./ids.js";
+import { MAX_ITEM_NAME_CHARACTERS } from "./limits.js";
+
+/** A column as codes into a list of its values, so that each distinct value is checked once. */
+export interface CodedColumn {
+  codes: Int32Array;
+  entries: ByteList;
+  /** By code. Absent when every entry is usable. */
+  problems?: Uint8Array;
+}
+
+export function codeLocations(column: Column, integersOnly: boolean): CodedColumn {
+  const words = new Int32Array(3);
+  const key = new Uint8Array(words.buffer, 3, INTEGER_KEY_BYTES);
+  key[0] = INTEGER_KEY_MARK;
+  return codeColumn(column, (row, entries) => {
+    const found = readId(column, row, words, 1);
+    if (found === 0) entries.add(key, 0, INTEGER_KEY_BYTES);
+    else if (found !== IS_TEXT) return found;
+    else if (integersOnly) return NOT_AN_INTEGER;
+    else addCell(column, row, entries);
+    return 0;
+  });
+}
+
+export function codeItems(column: Column): CodedColumn {
+  return codeColumn(column, (row, entries) => {
+    const problem = nameProblem(column, row, MAX_ITEM_NAME_CHARACTERS);
+    if (problem === 0) addCell(column, row, entries);
+    return problem;
+  });
+}
+
+function addCell(column: Column, row: number, entries: ByteListBuilder): void {
+  if (column.kind === "text") {
+    entries.add(column.bytes, column.offsets[row], column.offsets[row + 1]);
+  } else {
+    const digits = Buffer.from(cellText(column, row));
+    entries.add(digits, 0, digits.length);
+  }
+}
+
+const NO_BYTES = new Uint8Array(0);
+
+/** `addEntry` adds the value at a row to the list, or else returns its problem. */
+function codeColumn(column: Column, addEntry: (row: number, entries: ByteListBuilder) => number): CodedColumn {
+  const codes = new Int32Array(column.length);
+  const firstRows = new Int32Array(column.length);
+  const count = column.kind === "text" ? codeTexts(column, codes, firstRows) : codeIntegers(column, codes, firstRows);
+  const entries = new ByteListBuilder();
+  let problems: Uint8Array | undefined;
+  for (let code = 0; code < count; code++) {
+    const problem = addEntry(firstRows[code], entries);
+    if (problem === 0) continue;
+    entries.add(NO_BYTES, 0, 0);
+    problems ??= new Uint8Array(count);
+    problems[code] = problem;
+  }
+  return { codes, entries: entries.take(), problems };
+}
+
+// In both coders a cell with an unusual state gets a code to itself, since its bytes say nothing of its state.
+
+function codeTexts({ length, bytes, offsets, states }: TextColumn, codes: Int32Array, firstRows: Int32Array): number {
+  const distinct = new ByteTable();
+  const codeOfDistinct: number[] = [];
+  let count = 0;
+  for (let row = 0; row < length; row++) {
+    if (states === undefined || states[row] === PRESENT) {
+      const value = distinct.intern(bytes, offsets[row], offsets[row + 1]);
+      if (value < codeOfDistinct.length) {
+        codes[row] = codeOfDistinct[value];
+        continue;
+      }
+      codeOfDistinct.push(count);
+    }
+    firstRows[count] = row;
+    codes[row] = count++;
+  }
+  return count;
+}
+
+function codeIntegers({ length, words, states }: IntegerColumn, codes: Int32Array, firstRows: Int32Array): number {
+  // Each slot holds one more than the first row that had its value.
+  const slots = new Int32Array(nextPowerOfTwo(length + 1 + (length >> 2)));
+  const mask = slots.length - 1;
+  let count = 0;
+  for (let row = 0; row < length; row++) {
+    if (states === undefined || states[row] === PRESENT) {
+      const low = words[2 * row];
+      const high = words[2 * row + 1];
+      let slot = mix32(low ^ Math.imul(high, 0x9e3779b1)) & mask;
+      let first = slots[slot] - 1;
+      while (first >= 0 && (words[2 * first] !== low || words[2 * first + 1] !== high)) {
+        slot = (slot + 1) & mask;
+        first = slots[slot] - 1;
+      }
+      if (first >= 0) {
+        codes[row] = codes[first];
+        continue;
+      }
+      slots[slot] = row + 1;
+    }
+    firstRows[count] = row;
+    codes[row] = count++;
+  }
+  return count;
+}

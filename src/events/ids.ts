@@ -1,0 +1,100 @@
+/** A signed 64-bit integer, or any other text. */
+export type LocationId = bigint | string;
+
+/** What `parseId` found. */
+export const INTEGER_ID = 0;
+export const TEXT_ID = 1;
+/** Text that a program wrote for a float which had already lost digits. */
+export const ROUNDED_ID = 2;
+
+const MINUS = 0x2d;
+const POINT = 0x2e;
+const PLUS = 0x2b;
+const ZERO = 0x30;
+const TWO_32 = 2 ** 32;
+
+// As pandas, Excel and Java print large floats: 1.2e+18, 1,2E+18, 1.2E18. Hexadecimal ids such as 12e3 do not match.
+const SCIENTIFIC = /^-?\d(?:(?:[.,]\d+)?[eE]\+|\.\d+[eE])\d{1,3}$/;
+
+export function bigIntOf(low: number, high: number): bigint {
+  return (BigInt(high) << 32n) | BigInt(low >>> 0);
+}
+
+/** `value` is a safe integer. */
+export function writeInteger(value: number, words: Int32Array, at: number): void {
+  words[at] = value;
+  words[at + 1] = Math.floor(value / TWO_32);
+}
+
+/** Reads an id from text. An integer, written plainly or as `42.0`, goes to the two words at `at`. */
+export function parseId(bytes: Uint8Array, start: number, end: number, words: Int32Array, at: number): number {
+  const negative = bytes[start] === MINUS;
+  const first = negative ? start + 1 : start;
+  let next = first;
+  let value = 0;
+  for (; next < end; next++) {
+    const digit = bytes[next] - ZERO;
+    if (digit < 0 || digit > 9) break;
+    value = value * 10 + digit;
+  }
+  const digits = next - first;
+  if (digits === 0 || (bytes[first] === ZERO && (digits > 1 || negative))) return TEXT_ID;
+  if (next < end) {
+    if (!isZeroFraction(bytes, next, end))
+      return digits === 1 ? parseScientific(bytes, start, end, words, at) : TEXT_ID;
+    if (value > Number.MAX_SAFE_INTEGER) return ROUNDED_ID;
+  }
+  if (value > Number.MAX_SAFE_INTEGER) return digits > 19 ? TEXT_ID : parseLong(bytes, first, end, negative, words, at);
+  writeInteger(negative ? -value : value, words, at);
+  return INTEGER_ID;
+}
+
+function isZeroFraction(bytes: Uint8Array, start: number, end: number): boolean {
+  if (bytes[start] !== POINT || end - start < 2) return false;
+  for (let at = start + 1; at < end; at++) if (bytes[at] !== ZERO) return false;
+  return true;
+}
+
+function parseScientific(bytes: Uint8Array, start: number, end: number, words: Int32Array, at: number): number {
+  if (end - start > 30) return TEXT_ID;
+  const cell = bytes.subarray(start, end);
+  if (!cell.includes(POINT) && !cell.includes(PLUS)) return TEXT_ID;
+  const text = String.fromCharCode(...cell);
+  if (!SCIENTIFIC.test(text)) return TEXT_ID;
+  const value = Number(text.replace(",", "."));
+  // A spreadsheet shows 123456789012 as 1.23457E+11, so the text has to spell out every digit.
+  const spelt = text.search(/[eE]/) - (value < 0 ? 2 : 1);
+  if (!Number.isSafeInteger(value) || Math.max(spelt, 1) < String(Math.abs(value)).length) return ROUNDED_ID;
+  writeInteger(value, words, at);
+  return INTEGER_ID;
+}
+
+/** 16 to 19 digits, in two parts that each stay exact in a double. */
+function parseLong(
+  bytes: Uint8Array,
+  start: number,
+  end: number,
+  negative: boolean,
+  words: Int32Array,
+  at: number,
+): number {
+  let head = 0;
+  let tail = 0;
+  for (let next = start; next < end - 6; next++) head = head * 10 + bytes[next] - ZERO;
+  for (let next = end - 6; next < end; next++) tail = tail * 10 + bytes[next] - ZERO;
+  const lowPart = (head >>> 0) * 1e6 + tail;
+  const low = lowPart >>> 0;
+  const high = Math.floor(head / TWO_32) * 1e6 + Math.floor(lowPart / TWO_32);
+  if (high > 0x7fffffff && !(negative && high === 0x80000000 && low === 0)) return TEXT_ID;
+  words[at] = negative ? -low : low;
+  words[at + 1] = negative ? (low === 0 ? -high : ~high) : high;
+  return INTEGER_ID;
+}
+
+/** A location's key is its UTF-8 text, or this byte, which UTF-8 never uses, and 8 little-endian bytes. */
+export const INTEGER_KEY_MARK = 0xff;
+export const INTEGER_KEY_BYTES = 9;
+
+export function locationIdOf(key: Buffer): LocationId {
+  return key[0] === INTEGER_KEY_MARK ? key.readBigInt64LE(1) : key.toString();
+}

@@ -1,0 +1,17 @@
+export const MAX_ITEM_NAME_CHARACTERS = 5000;
+export const MAX_LOCATION_NAME_CHARACTERS = 500;
+export const MAX_TEXT_ID_CHARACTERS = 1000;
+
+/** One CSV record, JSON line or element of a JSON array. */
+export const MAX_RECORD_BYTES = 1 << 20;
+export const MAX_JSON_DEPTH = 64;
+
+/** A gzip file may expand to the allowance, plus so much for each record in it. */
+export const GZIP_ALLOWANCE_BYTES = 16 << 20;
+export const GZIP_BYTES_PER_RECORD = 64 << 10;
+
+/** An Arrow record batch, or the needed columns of a Parquet row group: each is held whole. */
+export const MAX_BLOCK_BYTES = 2 ** 31 - 1;
+
+/** The location table is held whole, in a Map. */
+export const MAX_LOCATION_ROWS = 10_000_000;

@@ -1,0 +1,44 @@
+import type { OutputTable, Value } from "./output-table.js";
+
+const FORMULA_START = /^(\s*[=+\-@]|[\t\r])/;
+const PLAIN_NUMBER = /^-\d+(\.\d+)?$/;
+// Semicolons and tabs split cells too in some spreadsheets, and a formula could start after one.
+const NEEDS_QUOTES = /[",;\t\r\n]|^\s|\s$/;
+
+/** An apostrophe before a would-be formula makes a spreadsheet show it as text. */
+export function csvCell(value: Value): string {
+  if (typeof value !== "string") return String(value);
+  const text = FORMULA_START.test(value) && !PLAIN_NUMBER.test(value) ? `'${value}` : value;
+  return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+export function* csvText({ fields, chunks }: OutputTable): Generator<string> {
+  yield `${fields.map(({ name }) => csvCell(name)).join(",")}\n`;
+  for (const columns of chunks) {
+    yield columns[0].map((_, row) => `${columns.map((column) => csvCell(column[row])).join(",")}\n`).join("");
+  }
+}
+
+/** Each chunk's rows as JSON objects. A 64-bit integer keeps all its digits. */
+function* jsonObjects({ fields, chunks }: OutputTable): Generator<string[]> {
+  const keys = fields.map(({ name }) => `${JSON.stringify(name)}:`);
+  const jsonValue = (value: Value): string => (typeof value === "bigint" ? String(value) : JSON.stringify(value));
+  for (const columns of chunks) {
+    yield columns[0].map((_, row) => `{${columns.map((column, at) => keys[at] + jsonValue(column[row])).join(",")}}`);
+  }
+}
+
+export function* ndjsonText(table: OutputTable): Generator<string> {
+  for (const objects of jsonObjects(table)) yield objects.map((object) => `${object}\n`).join("");
+}
+
+export function* jsonText(table: OutputTable): Generator<string> {
+  let separator = "\n";
+  yield "[";
+  for (const objects of jsonObjects(table)) {
+    if (objects.length === 0) continue;
+    yield separator + objects.join(",\n");
+    separator = ",\n";
+  }
+  yield "\n]\n";
+}

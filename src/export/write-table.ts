@@ -1,0 +1,42 @@
+import { extname } from "node:path";
+import { GeotopError } from "../errors.js";
+import { AtomicFile } from "./atomic-file.js";
+import type { OutputTable } from "./output-table.js";
+import { csvText, jsonText, ndjsonText } from "./text-formats.js";
+
+export const OUTPUT_FORMATS = ["parquet", "csv", "json", "ndjson"] as const;
+export type OutputFormat = (typeof OUTPUT_FORMATS)[number];
+
+/** Extensions that promise something other than Parquet, which is what any other extension gets. */
+const UNWRITTEN_EXTENSIONS = ["gz", "zip", "zst", "tsv", "txt", "xls", "xlsx", "arrow", "feather", "orc", "avro"];
+
+export function formatOf(path: string): OutputFormat {
+  const extension = extname(path).slice(1).toLowerCase();
+  if (UNWRITTEN_EXTENSIONS.includes(extension)) {
+    throw new GeotopError("USAGE", `Cannot write a .${extension} file. Use .parquet, .csv, .json or .ndjson.`);
+  }
+  return extension === "jsonl" ? "ndjson" : (OUTPUT_FORMATS.find((format) => format === extension) ?? "parquet");
+}
+
+export async function* encodeTable(table: OutputTable, format: OutputFormat): AsyncGenerator<string | Uint8Array> {
+  if (format === "parquet") yield* (await import("./parquet-format.js")).parquetBytes(table);
+  else yield* { csv: csvText, json: jsonText, ndjson: ndjsonText }[format](table);
+}
+
+/** Replaces the file atomically, in the format that its extension names. */
+export async function writeTable(path: string, table: OutputTable): Promise<void> {
+  const format = formatOf(path);
+  const file = await AtomicFile.create(path);
+  try {
+    for await (const data of encodeTable(table, format)) await file.write(data);
+    await file.commit();
+  } finally {
+    await file.discard();
+  }
+}
+
+/** Finds out before a long job whether its output could be written. */
+export async function checkWritable(path: string): Promise<void> {
+  formatOf(path);
+  await (await AtomicFile.create(path)).discard();
+}

@@ -1,0 +1,101 @@
+import { availableParallelism } from "node:os";
+import { GeotopError } from "../errors.js";
+import type { Reject } from "../events/batch.js";
+import { DEDUPE_KEYS, type DedupeKey } from "../events/dedupe-keys.js";
+import { LOCATION_TYPES, type LocationType } from "../events/encode-batch.js";
+import { type ColumnNames, DEFAULT_COLUMNS, detectionColumns } from "../events/roles.js";
+import { RejectsFile } from "../export/rejects-file.js";
+import { DEFAULT_BATCH_ROWS } from "../sources/files/plan-files.js";
+import { ReaderPool } from "../sources/files/reader-pool.js";
+import type { ReadOptions } from "../sources/files/reader-tasks.js";
+import { checkEncoding } from "../sources/text/to-utf8.js";
+import { checkChoice, checkWholeNumber, MAX_ITEM_LIMIT, MAX_THREADS } from "./check-options.js";
+
+export interface Progress {
+  /** Records read so far. */
+  records: number;
+  /** How much of the input that is, from 0 to 1. */
+  fraction: number;
+}
+
+/** The options of every job that reads detections from files. */
+export interface FileInputOptions {
+  /** Detections: files, folders or globs. Where copies of an id disagree, the first wins. */
+  inputA: string | readonly string[];
+  /** Your own column names, by role. */
+  columns?: ColumnNames;
+  /** What makes two records duplicates. Default: `detection`. */
+  dedupeKey?: DedupeKey;
+  /** Past this many items at one location, its counts are bounded rather than exact. */
+  maxItemsPerLocation?: number;
+  /** With `int64`, a record whose location id is text is set aside. */
+  locationType?: LocationType;
+  /** Of text files that are not UTF-8 and have no byte-order mark. */
+  encoding?: string;
+  /** Fail on the first unusable record. */
+  strict?: boolean;
+  /** A CSV file in which to list unusable records. */
+  rejects?: string;
+  /** Threads that read files. Default: one for each core. */
+  threads?: number;
+  onProgress?: (progress: Progress) => void;
+}
+
+export async function checkFileInput(options: FileInputOptions): Promise<void> {
+  const paths = [options.inputA].flat();
+  if (paths.length === 0 || paths.some((path) => typeof path !== "string" || path === "")) {
+    throw new GeotopError("USAGE", "inputA must name at least one file, folder or glob.");
+  }
+  for (const role of Object.keys(options.columns ?? {}))
+    checkChoice("A column's role", role, Object.keys(DEFAULT_COLUMNS));
+  checkChoice("dedupeKey", options.dedupeKey, DEDUPE_KEYS);
+  checkChoice("locationType", options.locationType, LOCATION_TYPES);
+  checkWholeNumber("maxItemsPerLocation", options.maxItemsPerLocation, 1, MAX_ITEM_LIMIT);
+  checkWholeNumber("threads", options.threads, 1, MAX_THREADS);
+  if (options.encoding !== undefined) await checkEncoding(options.encoding);
+}
+
+export function readerPool({ threads }: { threads?: number }, warn: (message: string) => void): ReaderPool {
+  return new ReaderPool(threads ?? availableParallelism(), warn);
+}
+
+export function readOptions({ columns = {}, encoding }: FileInputOptions, batchRows = DEFAULT_BATCH_ROWS): ReadOptions {
+  return { columns: detectionColumns(columns), batchRows, encoding };
+}
+
+/** Applies the rules for unusable records to the batches of one run. */
+export class RejectLog {
+  /** Where the first one is, and what is wrong with it. */
+  first: string | undefined;
+  private anyUsable = false;
+  private readonly file: RejectsFile | undefined;
+
+  constructor(
+    path: string | undefined,
+    private readonly strict: boolean | undefined,
+  ) {
+    this.file = path === undefined ? undefined : new RejectsFile(path);
+  }
+
+  async record(source: string, { rows, rejects }: { rows: number; rejects: Reject[] }): Promise<void> {
+    this.anyUsable ||= rows > 0;
+    if (rejects.length === 0) return;
+    this.first ??= `${source}, row ${rejects[0].row}: ${rejects[0].reason} (${rejects[0].text})`;
+    if (this.strict) throw new GeotopError("UNUSABLE_RECORD", `Stopped at an unusable record: ${this.first}.`);
+    await this.file?.add(source, rejects);
+  }
+
+  checkAnyUsable(): void {
+    if (this.first === undefined || this.anyUsable) return;
+    throw new GeotopError("UNUSABLE_RECORD", `Every record is unusable. The first is ${this.first}.`);
+  }
+
+  /** Returns the file's path, if there is a file. */
+  async commit(): Promise<string | undefined> {
+    return (await this.file?.commit()) ? this.file?.path : undefined;
+  }
+
+  async discard(): Promise<void> {
+    await this.file?.discard();
+  }
+}

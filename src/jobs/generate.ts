@@ -1,0 +1,57 @@
+import { join } from "node:path";
+import { DEFAULT_COLUMNS } from "../events/roles.js";
+import type { Field, OutputTable, Value } from "../export/output-table.js";
+import { type OutputFormat, writeTable } from "../export/write-table.js";
+import { type SampleShape, sampleDetections } from "../sample/detections.js";
+import { placeName } from "../sample/names.js";
+
+export interface GenerateOptions extends SampleShape {
+  rows: number;
+  outputDir: string;
+  format: OutputFormat;
+}
+
+export interface Generated {
+  datasetA: string;
+  datasetB: string;
+  /** How many of the rows are distinct detections. */
+  distinct: number;
+}
+
+const CHUNK_ROWS = 50_000;
+
+function tableOf(fields: Field[], rows: number, rowAt: (row: number) => Value[]): OutputTable {
+  function* chunks(): Generator<Value[][]> {
+    for (let start = 0; start < rows; start += CHUNK_ROWS) {
+      const chunk = Array.from({ length: Math.min(CHUNK_ROWS, rows - start) }, (_, row) => rowAt(start + row));
+      yield fields.map((_, column) => chunk.map((values) => values[column]));
+    }
+  }
+  return { fields, chunks: chunks() };
+}
+
+export async function generateFiles(options: GenerateOptions): Promise<Generated> {
+  const datasetA = join(options.outputDir, `dataset_a.${options.format}`);
+  const datasetB = join(options.outputDir, `dataset_b.${options.format}`);
+  const detections = sampleDetections(options);
+  let distinct = 0;
+  const detectionFields = (["location", "camera", "detection", "item", "time"] as const).map(
+    (role): Field => ({ name: DEFAULT_COLUMNS[role], type: role === "item" ? "text" : "int64" }),
+  );
+  const nextDetection = (): Value[] => {
+    const { location, camera, id, item, timeMs } = detections.next().value;
+    distinct = Math.max(distinct, id);
+    return [location, camera, id, item, timeMs];
+  };
+  await writeTable(datasetA, tableOf(detectionFields, options.rows, nextDetection));
+
+  const locationFields: Field[] = [
+    { name: DEFAULT_COLUMNS["location-key"], type: "int64" },
+    { name: DEFAULT_COLUMNS["location-name"], type: "text" },
+  ];
+  await writeTable(
+    datasetB,
+    tableOf(locationFields, options.locations, (row) => [row + 1, placeName(row)]),
+  );
+  return { datasetA, datasetB, distinct };
+}

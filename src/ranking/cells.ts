@@ -1,0 +1,99 @@
+import { withRoom } from "../events/arrays.js";
+import { ByteTable } from "../events/byte-table.js";
+import type { Aggregation } from "./aggregation.js";
+
+/** The counters of every held pair of a location and an item, by cell number, and the items' names. */
+export class Cells {
+  readonly names = new ByteTable();
+  items = new Int32Array(1024);
+  /** Detections known for certain: the lower bound. */
+  counts = new Float64Array(1024);
+  state = new Float64Array(0);
+  /** How many more there may be. It reaches only as far as the last cell that took an evicted item's place. */
+  private errors = new Float64Array(0);
+  /** How many cells and batches use each name. */
+  private nameUses = new Int32Array(256);
+  private length = 0;
+
+  constructor(private readonly aggregation: Aggregation) {}
+
+  /** The name's code, valid until `releaseName`. */
+  holdName(bytes: Uint8Array, start: number, end: number): number {
+    const item = this.names.intern(bytes, start, end);
+    if (item === this.nameUses.length) this.nameUses = withRoom(this.nameUses, item + 1);
+    this.nameUses[item]++;
+    return item;
+  }
+
+  releaseName(item: number): void {
+    if (--this.nameUses[item] === 0) this.names.remove(item);
+  }
+
+  add(item: number): number {
+    const cell = this.length++;
+    if (cell === this.items.length) {
+      this.items = withRoom(this.items, this.length);
+      this.counts = withRoom(this.counts, this.length);
+    }
+    this.items[cell] = item;
+    this.nameUses[item]++;
+    const { initial } = this.aggregation;
+    if (initial.length > 0) {
+      this.state = withRoom(this.state, this.length * initial.length);
+      this.state.set(initial, cell * initial.length);
+    }
+    return cell;
+  }
+
+  /** Gives an evicted item's cell to a newcomer, which may have been seen `error` times before. */
+  reassign(cell: number, item: number, error: number): void {
+    this.nameUses[item]++;
+    this.releaseName(this.items[cell]);
+    this.items[cell] = item;
+    this.counts[cell] = 1;
+    this.setError(cell, error);
+  }
+
+  setError(cell: number, error: number): void {
+    this.errors = withRoom(this.errors, cell + 1);
+    this.errors[cell] = error;
+  }
+
+  error(cell: number): number {
+    return cell < this.errors.length ? this.errors[cell] : 0;
+  }
+
+  upper(cell: number): number {
+    return this.counts[cell] + this.error(cell);
+  }
+
+  score(cell: number): number {
+    return this.aggregation.score(this.counts[cell], this.state, cell * this.aggregation.initial.length);
+  }
+
+  /** The order of a ranking: by score, then by name. */
+  readonly ranksBelow = (left: number, right: number): boolean => {
+    const leftScore = this.score(left);
+    const rightScore = this.score(right);
+    if (leftScore < rightScore) return true;
+    if (leftScore > rightScore) return false;
+    if (Number.isNaN(leftScore) !== Number.isNaN(rightScore)) return Number.isNaN(leftScore);
+    return this.namedAfter(left, right);
+  };
+
+  /** The order of eviction. It goes by name and never by code, so that it does not depend on how rows were batched. */
+  readonly boundedBelow = (left: number, right: number): boolean => {
+    const difference = this.upper(left) - this.upper(right);
+    return difference === 0 ? this.namedAfter(left, right) : difference < 0;
+  };
+
+  /** Whether `leader` ranks above `rival` whatever their true counts are. */
+  certainlyAbove(leader: number, rival: number): boolean {
+    const difference = this.counts[leader] - this.upper(rival);
+    return difference === 0 ? this.namedAfter(rival, leader) : difference > 0;
+  }
+
+  private namedAfter(left: number, right: number): boolean {
+    return this.names.compare(this.items[left], this.items[right]) > 0;
+  }
+}

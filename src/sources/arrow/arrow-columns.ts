@@ -1,0 +1,155 @@
+import { isUtf8 } from "node:buffer";
+import { type Batch as ArrowBatch, type Column as ArrowColumn, type DataType, Type } from "@uwdata/flechette";
+import { GeotopError } from "../../errors.js";
+import { asBuffer } from "../../events/arrays.js";
+import { type Column, cellText, INEXACT, MISSING, PRESENT, stateAt, TextColumnBuilder } from "../../events/columns.js";
+import { writeInteger } from "../../events/ids.js";
+import type { WantedColumn } from "../../events/roles.js";
+
+type Chunk = ArrowBatch<unknown>;
+
+/** Without these, flechette rounds 64-bit integers and decimals to doubles. */
+export const EXACT_VALUES = { useBigInt: true, useDecimalInt: true };
+
+const READABLE_TYPES: ReadonlySet<number> = new Set([
+  ...[Type.Null, Type.Int, Type.Float, Type.Decimal, Type.FixedSizeBinary],
+  ...[Type.Utf8, Type.LargeUtf8, Type.Utf8View, Type.Binary, Type.LargeBinary, Type.BinaryView],
+]);
+
+function valueType(type: DataType): DataType {
+  if (type.typeId === Type.Dictionary) return valueType(type.dictionary);
+  return type.typeId === Type.RunEndEncoded ? valueType(type.children[1].type) : type;
+}
+
+export function checkColumnType(source: string, name: string, type: DataType, { role }: WantedColumn): void {
+  const { typeId } = valueType(type);
+  if (READABLE_TYPES.has(typeId)) return;
+  const typeName = Object.entries(Type).find(([, id]) => id === typeId)?.[0];
+  throw new GeotopError(
+    "BAD_INPUT",
+    `${source}: column ${JSON.stringify(name)} has the type ${typeName}, which cannot hold an id or a name. ` +
+      `To use another column, pass --column ${role}=NAME.`,
+  );
+}
+
+/** Rows `start` to `end` of an Arrow array. The common types are used in place. */
+export function toColumn(chunk: Chunk, start: number, end: number, wanted: WantedColumn): Column {
+  return (
+    integerColumn(chunk, start, end) ??
+    stringColumn(chunk, start, end) ??
+    dictionaryColumn(chunk, start, end, wanted) ??
+    columnByValue(chunk, start, end, wanted)
+  );
+}
+
+function nullStates(chunk: Chunk, start: number, end: number): Uint8Array | undefined {
+  if (chunk.nullCount === 0) return undefined;
+  const states = new Uint8Array(end - start);
+  for (let row = start; row < end; row++) if (!chunk.isValid(row)) states[row - start] = MISSING;
+  return states;
+}
+
+function largestExact(type: DataType): number {
+  return type.typeId === Type.Float ? [2 ** 11 - 1, 2 ** 24 - 1, 2 ** 53 - 1][type.precision] : Number.MAX_SAFE_INTEGER;
+}
+
+function integerColumn(chunk: Chunk, start: number, end: number): Column | undefined {
+  const { type, values } = chunk;
+  if (type.typeId !== Type.Int && (type.typeId !== Type.Float || type.precision === 0)) return undefined;
+  if (values.length < end) throw new Error("a column is shorter than its batch");
+  const length = end - start;
+  let states = nullStates(chunk, start, end);
+  if (type.typeId === Type.Int && type.bitWidth === 64) {
+    const words = new Int32Array(values.buffer, values.byteOffset + 8 * start, 2 * length);
+    const pastInt64 = !type.signed && words.some((word, index) => index % 2 === 1 && word < 0);
+    return pastInt64 ? undefined : { kind: "integer", length, words, states };
+  }
+  const words = new Int32Array(2 * length);
+  const limit = largestExact(type);
+  for (let row = 0; row < length; row++) {
+    if (states?.[row]) continue;
+    const value = values[start + row] as number;
+    if (Number.isInteger(value) && Math.abs(value) <= limit) {
+      writeInteger(value, words, 2 * row);
+    } else if (Number.isNaN(value)) {
+      states ??= new Uint8Array(length);
+      states[row] = MISSING;
+    } else {
+      return undefined;
+    }
+  }
+  return { kind: "integer", length, words, states };
+}
+
+function stringColumn(chunk: Chunk, start: number, end: number): Column | undefined {
+  if (chunk.type.typeId !== Type.Utf8 && chunk.type.typeId !== Type.LargeUtf8) return undefined;
+  const bytes = chunk.values as Uint8Array;
+  const stored = chunk.offsets.subarray(start, end + 1);
+  const offsets = stored instanceof Int32Array ? stored : new Int32Array(stored.length);
+  if (offsets !== stored) for (let row = 0; row < stored.length; row++) offsets[row] = Number(stored[row]);
+  const length = end - start;
+  let ordered = offsets[0] >= 0 && offsets[length] <= bytes.length;
+  for (let row = 0; row < length; row++) if (offsets[row] > offsets[row + 1]) ordered = false;
+  if (!ordered) throw new Error("a text column points outside its data");
+  return { kind: "text", length, offsets, bytes, states: nullStates(chunk, start, end) };
+}
+
+function dictionaryColumn(chunk: Chunk, start: number, end: number, wanted: WantedColumn): Column | undefined {
+  if (chunk.type.typeId !== Type.Dictionary) return undefined;
+  const parts = (chunk as Chunk & { dictionary: ArrowColumn<unknown> }).dictionary.data;
+  if (parts.length !== 1 || parts[0].length > end - start) return undefined;
+  const entries = toColumn(parts[0], 0, parts[0].length, wanted);
+  const cells = new TextColumnBuilder();
+  for (let row = start; row < end; row++) {
+    if (!chunk.isValid(row)) {
+      cells.addMissing();
+      continue;
+    }
+    const code = Number(chunk.values[row]);
+    if (!(code >= 0 && code < entries.length)) throw new Error("a dictionary code is out of range");
+    const state = stateAt(entries, code);
+    if (entries.kind === "integer" || state !== PRESENT) cells.addText(cellText(entries, code), state);
+    else cells.addBytes(entries.bytes, entries.offsets[code], entries.offsets[code + 1]);
+  }
+  return cells.take();
+}
+
+function columnByValue(chunk: Chunk, start: number, end: number, { role }: WantedColumn): Column {
+  const type = valueType(chunk.type);
+  const holdsNames = role === "item" || role === "location-name";
+  const cells = new TextColumnBuilder();
+  // A view's bytes are taken as they are: going through a string would cost time and hide invalid UTF-8.
+  const views = chunk.type.typeId === Type.Utf8View ? (chunk as Chunk & { view(row: number): Uint8Array }) : undefined;
+  for (let row = start; row < end; row++) {
+    const value = views && chunk.isValid(row) ? views.view(row) : chunk.at(row);
+    if (value === null || value === undefined) cells.addMissing();
+    else if (type.typeId === Type.Decimal) addDecimal(cells, BigInt(value as bigint | number), type.scale);
+    else if (typeof value === "number") cells.addNumber(value, largestExact(type));
+    else if (!(value instanceof Uint8Array)) cells.addText(String(value));
+    else if (views || holdsNames || isReadable(value)) cells.addBytes(value, 0, value.length);
+    else cells.addText(binaryIdText(value));
+  }
+  return cells.take();
+}
+
+function addDecimal(cells: TextColumnBuilder, unscaled: bigint, scale: number): void {
+  if (Math.abs(scale) > 76) throw new Error("a decimal has an impossible scale");
+  const unit = 10n ** BigInt(Math.abs(scale));
+  if (scale <= 0) cells.addText(String(unscaled * unit));
+  else if (unscaled % unit === 0n) cells.addText(String(unscaled / unit));
+  else cells.addText(String(Number(`${unscaled}e-${scale}`)), INEXACT);
+}
+
+const UUID_BYTES = 16;
+
+/** Old writers store text as plain binary, so binary that reads as text is text. */
+function isReadable(bytes: Uint8Array): boolean {
+  if (bytes.some((byte) => byte < 0x20)) return false;
+  return bytes.length === UUID_BYTES ? bytes.every((byte) => byte < 0x7f) : isUtf8(bytes);
+}
+
+/** A binary UUID is the same id as its usual text. */
+function binaryIdText(bytes: Uint8Array): string {
+  const hex = asBuffer(bytes).toString("hex");
+  return bytes.length === UUID_BYTES ? hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-") : `0x${hex}`;
+}

@@ -1,0 +1,25 @@
+import { dirname } from "node:path";
+import { unescape as percentDecode } from "node:querystring";
+import { type Column, TextColumnBuilder } from "../../events/columns.js";
+import { looseName, type WantedColumn } from "../../events/roles.js";
+
+const NULL_PARTITIONS = ["__HIVE_DEFAULT_PARTITION__", "NULL"];
+
+/** For each wanted column, the value that a `name=value` folder in the path gives it, if one does. */
+export function partitionValues(path: string, columns: WantedColumn[]): (string | undefined)[] {
+  const values = new Map<string, string>();
+  for (const folder of dirname(path).split(/[\\/]/)) {
+    const [, name, value] = /^([^=]+)=(.*)$/s.exec(folder) ?? [];
+    if (name) values.set(looseName(percentDecode(name)), NULL_PARTITIONS.includes(value) ? "" : percentDecode(value));
+  }
+  const found = columns.map(({ name }) => values.get(looseName(name)));
+  // The file has to give one column, or there would be no rows to count.
+  return found.includes(undefined) ? found : [undefined, ...found.slice(1)];
+}
+
+export function constantColumn(value: string, length: number): Column {
+  const bytes = Buffer.from(value);
+  const cells = new TextColumnBuilder();
+  for (let row = 0; row < length; row++) cells.addBytes(bytes, 0, bytes.length);
+  return cells.take();
+}

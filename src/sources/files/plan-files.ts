@@ -1,0 +1,24 @@
+import { GeotopError } from "../../errors.js";
+import type { FilePart } from "./file-parts.js";
+import type { InputFile } from "./list-files.js";
+import type { ReaderPool } from "./reader-pool.js";
+import type { ReadOptions } from "./reader-tasks.js";
+
+export const DEFAULT_BATCH_ROWS = 65_536;
+
+/** Looks at every file before any is read, so that a foreign or truncated one stops the job at once. */
+export async function planFiles(pool: ReaderPool, files: InputFile[], options: ReadOptions): Promise<FilePart[]> {
+  const plans: FilePart[][] = [];
+  const inputs = files.map((file) => ({ file }));
+  for await (const parts of pool.run("plan", inputs, options)) plans.push(parts);
+  const parts = plans.flat();
+  const empty = parts.filter(({ format }) => format.kind === "empty").map(({ file }) => file.path);
+  // Spark writes an empty file for an empty partition, but input with nothing else is a failed export.
+  if (empty.length === files.length) throw new GeotopError("BAD_INPUT", `${empty[0]} is empty.`);
+  if (empty.length > 0) {
+    pool.warn(
+      empty.length === 1 ? `${empty[0]} is empty.` : `${empty[0]} and ${empty.length - 1} more files are empty.`,
+    );
+  }
+  return parts;
+}

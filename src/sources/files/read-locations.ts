@@ -1,0 +1,69 @@
+import { GeotopError } from "../../errors.js";
+import { describeProblem, IS_TEXT, nameProblem, readId } from "../../events/cell-problems.js";
+import { cellText, type Table } from "../../events/columns.js";
+import { bigIntOf, type LocationId } from "../../events/ids.js";
+import { MAX_LOCATION_NAME_CHARACTERS, MAX_LOCATION_ROWS } from "../../events/limits.js";
+import { type ColumnNames, locationColumns } from "../../events/roles.js";
+import type { InputFile } from "./list-files.js";
+import { DEFAULT_BATCH_ROWS, planFiles } from "./plan-files.js";
+import type { ReaderPool } from "./reader-pool.js";
+
+export type LocationNames = ReadonlyMap<LocationId, string>;
+
+export interface LocationOptions {
+  columns?: ColumnNames;
+  encoding?: string;
+  strict?: boolean;
+}
+
+const words = new Int32Array(2);
+
+/** The row's id and name, or the reason that it has none. */
+function entryAt({ columns: [keys, names], broken }: Table, row: number): [LocationId, string] | string {
+  const found = readId(keys, row, words, 0);
+  if (found !== 0 && found !== IS_TEXT) return broken?.get(row)?.reason ?? describeProblem("location id", found);
+  const problem = nameProblem(names, row, MAX_LOCATION_NAME_CHARACTERS);
+  if (problem !== 0) return describeProblem("location name", problem);
+  return [found === IS_TEXT ? cellText(keys, row) : bigIntOf(words[0], words[1]), cellText(names, row)];
+}
+
+/** Reads Dataset B into the hash table of the join. A repeated key keeps its first name. */
+export async function readLocations(
+  pool: ReaderPool,
+  files: InputFile[],
+  { columns = {}, encoding, strict }: LocationOptions,
+): Promise<LocationNames> {
+  const options = { columns: locationColumns(columns), batchRows: DEFAULT_BATCH_ROWS, encoding };
+  const names = new Map<LocationId, string>();
+  const repeated = { count: 0, first: "" };
+  const unusable = { count: 0, first: "" };
+  for await (const { file, from, table } of pool.run("tables", await planFiles(pool, files, options), options)) {
+    for (let row = 0; row < table.length; row++) {
+      const entry = entryAt(table, row);
+      if (typeof entry === "string") {
+        if (unusable.count++ === 0)
+          unusable.first = `${file.path}, row ${table.lines?.[row] ?? from + row + 1}: ${entry}`;
+        if (strict) throw new GeotopError("UNUSABLE_RECORD", `${unusable.first}.`);
+      } else if (!names.has(entry[0])) {
+        names.set(...entry);
+      } else if (repeated.count++ === 0) {
+        repeated.first = `${entry[0]} in ${file.path}`;
+      }
+    }
+    if (names.size > MAX_LOCATION_ROWS) {
+      throw new GeotopError("LIMIT", `${file.path} takes the location table past its limit of 10 million locations.`);
+    }
+  }
+  if (unusable.count > 0 && names.size === 0) {
+    throw new GeotopError("UNUSABLE_RECORD", `No row of the location table is usable. The first is ${unusable.first}.`);
+  }
+  if (unusable.count > 0) {
+    pool.warn(`Unusable rows in the location table were left out: ${unusable.count}, starting with ${unusable.first}.`);
+  }
+  if (repeated.count > 0) {
+    pool.warn(
+      `A repeated location id keeps its first name. Repeats in the table: ${repeated.count}, starting with ${repeated.first}.`,
+    );
+  }
+  return names;
+}

@@ -1,0 +1,65 @@
+import { on } from "node:events";
+import { Worker } from "node:worker_threads";
+import { GeotopError } from "../../errors.js";
+import type { FromReader, ReadOptions, TaskInput, TaskName, TaskOutput, ToReader } from "./reader-tasks.js";
+
+// By way of `dist`, so that this also holds when the source runs uncompiled.
+const THREAD_SCRIPT = new URL("../../../dist/sources/files/reader-thread.js", import.meta.url);
+
+class ReaderThread {
+  // The parent's flags are not passed on: some, such as --input-type, stop a thread from starting.
+  private readonly worker = new Worker(THREAD_SCRIPT, { execArgv: [] });
+  private readonly inbox = on(this.worker, "message");
+
+  send(message: ToReader): void {
+    this.worker.postMessage(message);
+  }
+
+  async receive(): Promise<FromReader> {
+    return (await this.inbox.next()).value[0];
+  }
+
+  async stop(): Promise<void> {
+    await this.worker.terminate();
+  }
+}
+
+/** Threads that read files side by side. Results come back in the order asked for, however many threads there are. */
+export class ReaderPool {
+  private readonly threads: ReaderThread[] = [];
+
+  constructor(
+    private readonly size: number,
+    readonly warn: (message: string) => void,
+  ) {}
+
+  /** One run at a time. After a run that failed or was left early, the pool can only be closed. */
+  async *run<Name extends TaskName>(
+    name: Name,
+    inputs: TaskInput<Name>[],
+    options: ReadOptions,
+  ): AsyncGenerator<TaskOutput<Name>> {
+    const count = Math.min(this.size, inputs.length);
+    while (this.threads.length < count) this.threads.push(new ReaderThread());
+    for (let thread = 0; thread < count; thread++) {
+      const share = inputs.filter((_, index) => index % count === thread);
+      this.threads[thread].send({ type: "run", name, inputs: share, options });
+    }
+    for (let index = 0; index < inputs.length; index++) {
+      const thread = this.threads[index % count];
+      for (let message = await thread.receive(); message.type !== "done"; message = await thread.receive()) {
+        if (message.type === "failed") throw new GeotopError(message.code, message.message);
+        if (message.type === "warning") {
+          this.warn(message.message);
+        } else {
+          thread.send({ type: "taken", bytes: message.bytes });
+          yield message.output as TaskOutput<Name>;
+        }
+      }
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.threads.splice(0).map((thread) => thread.stop()));
+  }
+}

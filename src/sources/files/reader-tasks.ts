@@ -1,0 +1,54 @@
+import type { ErrorCode } from "../../errors.js";
+import type { Batch } from "../../events/batch.js";
+import type { Table } from "../../events/columns.js";
+import { type EncodeSettings, encodeBatch } from "../../events/encode-batch.js";
+import type { ReadRequest } from "../reader.js";
+import { type FilePart, planParts, readPart } from "./file-parts.js";
+import type { InputFile } from "./list-files.js";
+
+export interface FileBatch {
+  file: InputFile;
+  batch: Batch;
+  /** How much of the file, as stored, it took to read. */
+  bytes: number;
+}
+
+/** What a reader thread can be asked to do. Inputs and outputs are plain data. */
+export const READER_TASKS = {
+  async *plan({ file }: { file: InputFile }, request: ReadRequest): AsyncGenerator<FilePart[]> {
+    yield await planParts(file, request);
+  },
+
+  async *tables(part: FilePart, request: ReadRequest): AsyncGenerator<{ file: InputFile; from: number; table: Table }> {
+    let { from } = part;
+    for await (const { table } of readPart(part, request)) {
+      yield { file: part.file, from, table };
+      from += table.length;
+    }
+  },
+
+  async *batches(part: FilePart & { settings: EncodeSettings }, request: ReadRequest): AsyncGenerator<FileBatch> {
+    let { from } = part;
+    for await (const { table, bytes } of readPart(part, request)) {
+      yield { file: part.file, batch: encodeBatch(table, from, part.settings), bytes };
+      from += table.length;
+    }
+  },
+};
+
+export type TaskName = keyof typeof READER_TASKS;
+export type TaskInput<Name extends TaskName> = Parameters<(typeof READER_TASKS)[Name]>[0];
+export type TaskOutput<Name extends TaskName> =
+  ReturnType<(typeof READER_TASKS)[Name]> extends AsyncGenerator<infer Output> ? Output : never;
+
+export type ReadOptions = Omit<ReadRequest, "source" | "warn">;
+
+export type ToReader =
+  | { type: "run"; name: TaskName; inputs: { file: InputFile }[]; options: ReadOptions }
+  | { type: "taken"; bytes: number };
+
+export type FromReader =
+  | { type: "output"; output: unknown; bytes: number }
+  | { type: "warning"; message: string }
+  | { type: "done" }
+  | { type: "failed"; code: ErrorCode; message: string };

@@ -1,0 +1,87 @@
+import { looseName } from "../../events/roles.js";
+import { type CsvHeader, findCsvHeader } from "./csv-header.js";
+import { CsvTokenizer } from "./csv-tokenizer.js";
+import { brokenRecord, CARRIAGE_RETURN, INCOMPLETE, LINE_FEED, TextParser } from "./text-parser.js";
+
+// What databases, pandas and spreadsheets write for no value. As an id, each would make unrelated rows duplicates.
+const NO_ID = /^(\\N|null|nan|none|n\/a|<NA>|-?inf(inity)?|#(N\/A|NULL!|REF!|VALUE!|DIV\/0!|NAME\?|NUM!))$/i;
+const NO_NAME = /^\\N$/;
+const LONGEST_NO_VALUE = 9;
+
+/** CSV and TSV, as people save them. */
+export class CsvParser extends TextParser {
+  private header: CsvHeader | undefined;
+  private tokenizer = new CsvTokenizer(0);
+  private readonly holdsNames = this.request.columns.map(({ role }) => role === "item" || role === "location-name");
+
+  protected parse(bytes: Buffer, isLast: boolean): number {
+    let at = 0;
+    if (!this.header) {
+      this.header = findCsvHeader(bytes, isLast, this.request);
+      if (!this.header) return 0;
+      this.tokenizer = new CsvTokenizer(this.header.delimiter);
+      this.line = this.header.dataLine;
+      at = this.header.dataStart;
+    }
+    const { tokenizer, header } = this;
+    while (at < bytes.length) {
+      const next = tokenizer.read(bytes, at, isLast);
+      if (next === INCOMPLETE) break;
+      this.checkLength(next - at);
+      if (!tokenizer.isBlank(0) && !this.repeatsHeader(bytes, header)) this.addRecord(bytes, at, next, header);
+      this.line += tokenizer.lines;
+      at = next;
+    }
+    return at;
+  }
+
+  /** As in files that were joined with `cat`. */
+  private repeatsHeader(bytes: Buffer, { fields, names }: CsvHeader): boolean {
+    const { tokenizer } = this;
+    const first = fields[0];
+    if (first >= tokenizer.count || isDigit(bytes[tokenizer.starts[first]])) return false;
+    const extraBytes = tokenizer.ends[first] - tokenizer.starts[first] - Buffer.byteLength(names[first]);
+    if (extraBytes !== 0 && extraBytes !== Buffer.byteLength("\ufeff")) return false;
+    return fields.every(
+      (field) =>
+        field < tokenizer.count && looseName(tokenizer.value(bytes, field).toString()) === looseName(names[field]),
+    );
+  }
+
+  private addRecord(bytes: Buffer, start: number, end: number, { fields, names }: CsvHeader): void {
+    const { tokenizer, rows } = this;
+    // With a field too few or too many, the others may have shifted into the wrong columns.
+    if (tokenizer.count < names.length || !tokenizer.isBlank(names.length)) {
+      const reason = tokenizer.malformed ? "quotes do not pair up" : "wrong number of fields";
+      rows.addBroken(this.line, brokenRecord(reason, bytes, start, end));
+      if (bytes[end - 1] !== LINE_FEED && bytes[end - 1] !== CARRIAGE_RETURN) this.warnOfCut();
+    } else {
+      for (let column = 0; column < fields.length; column++) this.addCell(bytes, column, fields[column]);
+      rows.endRow(this.line);
+    }
+    this.counted();
+  }
+
+  private addCell(bytes: Buffer, column: number, field: number): void {
+    const { tokenizer } = this;
+    const cells = this.rows.columns[column];
+    const start = tokenizer.starts[field];
+    const end = tokenizer.ends[field];
+    const holdsNames = this.holdsNames[column];
+    if (tokenizer.escapes[field] !== 0) {
+      const value = tokenizer.value(bytes, field);
+      cells.addBytes(value, 0, value.length);
+    } else if (
+      (holdsNames ? end - start === 2 : end - start <= LONGEST_NO_VALUE && !isDigit(bytes[start])) &&
+      (holdsNames ? NO_NAME : NO_ID).test(bytes.toString("latin1", start, end))
+    ) {
+      cells.addMissing();
+    } else {
+      cells.addBytes(bytes, start, end);
+    }
+  }
+}
+
+function isDigit(byte: number): boolean {
+  return byte >= 0x30 && byte <= 0x39;
+}

@@ -1,0 +1,73 @@
+import { isAscii, isUtf8 } from "node:buffer";
+import { GeotopError } from "../../errors.js";
+import type { ReadRequest } from "../reader.js";
+
+const UTF8 = "utf-8";
+const BYTE_ORDER_MARKS: [hex: string, encoding: string][] = [
+  ["efbbbf", UTF8],
+  ["fffe0000", "utf-32le"],
+  ["0000feff", "utf-32be"],
+  ["fffe", "utf-16le"],
+  ["feff", "utf-16be"],
+];
+
+/** The encoding that a file's first bytes prove: by a byte-order mark, or by the zeros that UTF-16 puts in ASCII. */
+export function markedEncoding(head: Buffer): string | undefined {
+  const hex = head.toString("hex", 0, 8);
+  const marked = BYTE_ORDER_MARKS.find(([mark]) => hex.startsWith(mark));
+  if (marked) return marked[1];
+  if (/^((?!00)..00){4}/.test(hex)) return "utf-16le";
+  return /^(00(?!00)..){4}/.test(hex) ? "utf-16be" : undefined;
+}
+
+async function loadIconv(): Promise<typeof import("iconv-lite")> {
+  return (await import("iconv-lite")).default;
+}
+
+export async function checkEncoding(encoding: string): Promise<void> {
+  if ((await loadIconv()).encodingExists(encoding)) return;
+  throw new GeotopError("USAGE", `Unknown encoding "${encoding}". Try utf-8, windows-1252, windows-1251 or gbk.`);
+}
+
+/** Text in any encoding as UTF-8 with no byte-order mark. A stray bad byte in UTF-8 stays, to spoil only its record. */
+export async function* toUtf8(chunks: AsyncIterable<Buffer>, request: ReadRequest): AsyncGenerator<Buffer> {
+  let encoding: string | undefined;
+  let decoder: { write(bytes: Buffer): string; end(): string | undefined } | undefined;
+  let first = true;
+  for await (let chunk of chunks) {
+    if (first) {
+      encoding = markedEncoding(chunk) ?? request.encoding?.replace(/^utf-?8$/i, UTF8);
+      if (chunk.toString("hex", 0, 3) === "efbbbf") chunk = chunk.subarray(3);
+      first = false;
+    }
+    if (encoding === undefined && !isAscii(chunk)) encoding = guessEncoding(chunk, request);
+    if (encoding !== undefined && encoding !== UTF8) decoder ??= (await loadIconv()).getDecoder(encoding);
+    yield decoder ? Buffer.from(decoder.write(chunk)) : chunk;
+  }
+  if (decoder) yield Buffer.from(decoder.end() ?? "");
+}
+
+/** Judges by the runs of non-ASCII bytes. Western text has short ones, and other scripts have long ones. */
+function guessEncoding(chunk: Buffer, { source, warn }: ReadRequest): string {
+  if (isUtf8(chunk)) return UTF8;
+  let validRuns = 0;
+  let invalidRuns = 0;
+  let longRuns = 0;
+  for (const { 0: run, index } of chunk.toString("latin1").matchAll(/[\x80-\xff]+/g)) {
+    // The chunk may end inside a character.
+    if (index + run.length === chunk.length && chunk.length > 4096 && run.length < 4) continue;
+    if (isUtf8(chunk.subarray(index, index + run.length))) validRuns++;
+    else invalidRuns++;
+    if (run.length > 2) longRuns++;
+  }
+  if (validRuns >= invalidRuns) return UTF8;
+  if (longRuns * 4 > invalidRuns) {
+    throw new GeotopError(
+      "BAD_INPUT",
+      `${source} is not UTF-8, and its code page cannot be told from its bytes. Name it with --encoding, such as ` +
+        "windows-1251, gbk or shift_jis. With --encoding utf-8, records that are not valid UTF-8 are set aside.",
+    );
+  }
+  warn(`${source} is not UTF-8, so it was read as windows-1252. If names look wrong, pass --encoding.`);
+  return "windows-1252";
+}
