@@ -1,5 +1,5 @@
 import stringWidth from "string-width";
-import type { OutputTable, Value } from "../export/output-table.js";
+import { type OutputTable, rowsOf, type Value } from "../export/output-table.js";
 import { print, printable } from "./terminal.js";
 
 /** A longer cell is shown whole, but does not widen its column for the other rows. */
@@ -13,9 +13,9 @@ function widthOf(text: string): number {
 export async function printTable({ fields, chunks }: OutputTable): Promise<void> {
   const shown = (value: Value): string => printable(String(value));
   const widths = fields.map(({ name }) => name.length);
-  for (const columns of chunks) {
-    for (const [at, column] of columns.entries()) {
-      for (const value of column) widths[at] = Math.max(widths[at], Math.min(MAX_COLUMN_WIDTH, widthOf(shown(value))));
+  for (const chunk of chunks) {
+    for (const cells of rowsOf(fields, chunk, (value) => widthOf(shown(value)))) {
+      for (const [at, width] of cells.entries()) widths[at] = Math.max(widths[at], Math.min(MAX_COLUMN_WIDTH, width));
     }
   }
   const line = (cells: string[]): string => {
@@ -27,7 +27,5 @@ export async function printTable({ fields, chunks }: OutputTable): Promise<void>
     return `${padded.join("  ")}\n`;
   };
   await print(line(fields.map(({ name }) => name)));
-  for (const columns of chunks) {
-    await print(columns[0].map((_, row) => line(columns.map((column) => shown(column[row])))).join(""));
-  }
+  for (const chunk of chunks) await print(rowsOf(fields, chunk, shown).map(line).join(""));
 }

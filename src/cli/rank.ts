@@ -33,13 +33,13 @@ export function rankCommand(): Command {
 
 async function rank(flags: RankFlags): Promise<void> {
   const { rankFiles } = await import("../jobs/rank.js");
-  const { rows, totals, firstReject, rejectsFile } = await withProgressBar((onProgress) =>
+  const { ranking, totals, firstReject, rejectsFile } = await withProgressBar((onProgress) =>
     rankFiles({ ...flags, columns: flags.column, onProgress }, warn),
   );
   const { output } = flags;
-  const locations = rows.locations.length;
+  const locations = ranking.locationIds.length;
   const seconds = secondsSinceStart();
-  await showRanking(rows, { ...totals, locations, output, rejectsFile, seconds }, flags);
+  await showRanking(ranking, { ...totals, locations, output, rejectsFile, seconds }, flags);
 
   say(`Read ${describeTotals(totals)}.`);
   for (const line of describeRejects(totals)) say(line);

@@ -1,5 +1,5 @@
-import type { OutputTable, Value } from "../export/output-table.js";
-import type { RankedRows } from "../export/ranked-rows.js";
+import type { JoinedRanking } from "../export/joined-ranking.js";
+import type { OutputTable } from "../export/output-table.js";
 import { layOut, type Schema } from "../export/schemas.js";
 import { jsonText } from "../export/text-formats.js";
 import { print } from "./terminal.js";
@@ -8,16 +8,10 @@ const SHORT_HEADINGS = ["id", "location", "rank", "item", "count", "error", "exa
 const BOUND_COLUMNS = 2;
 
 /** The `full` layout for a terminal: short headings, and no bounds unless some count has them. */
-function forTerminal(rows: RankedRows): OutputTable {
-  const { fields, chunks } = layOut(rows, "full");
-  const count = fields.length - (rows.anyOverLimit ? 0 : BOUND_COLUMNS);
-  function* narrowed(): Generator<Value[][]> {
-    for (const columns of chunks) yield columns.slice(0, count);
-  }
-  return {
-    fields: fields.slice(0, count).map((field, at) => ({ ...field, name: SHORT_HEADINGS[at] })),
-    chunks: { [Symbol.iterator]: narrowed },
-  };
+function forTerminal(ranking: JoinedRanking): OutputTable {
+  const { fields, chunks } = layOut(ranking, "full");
+  const count = fields.length - (ranking.overLimit.includes(true) ? 0 : BOUND_COLUMNS);
+  return { fields: fields.slice(0, count).map((field, at) => ({ ...field, name: SHORT_HEADINGS[at] })), chunks };
 }
 
 interface Flags {
@@ -27,15 +21,19 @@ interface Flags {
 }
 
 /** Fills stdout: with the summary under `--json`, and with the ranking if no file took it. */
-export async function showRanking(rows: RankedRows, summary: object, { schema, output, json }: Flags): Promise<void> {
+export async function showRanking(
+  ranking: JoinedRanking,
+  summary: object,
+  { schema, output, json }: Flags,
+): Promise<void> {
   if (json && output !== undefined) {
     await print(`${JSON.stringify(summary)}\n`);
   } else if (json) {
     await print(`${JSON.stringify(summary).slice(0, -1)},"rows":`);
-    for (const text of jsonText(layOut(rows, schema))) await print(text.replaceAll("\n", ""));
+    for (const text of jsonText(layOut(ranking, schema))) await print(text.replaceAll("\n", ""));
     await print("}\n");
   } else if (output === undefined) {
     const { printTable } = await import("./print-table.js");
-    await printTable(schema === "full" ? forTerminal(rows) : layOut(rows, schema));
+    await printTable(schema === "full" ? forTerminal(ranking) : layOut(ranking, schema));
   }
 }

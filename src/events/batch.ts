@@ -20,8 +20,8 @@ export interface Batch {
   to: number;
   /** How many usable records it has. */
   rows: number;
-  /** Each row's position in the source, less `from`. They never fall. */
-  offsets: Int32Array;
+  /** Each row's position in the source, less `from`. They never fall. Absent when they are 0, 1, 2 and so on. */
+  offsets?: Int32Array;
   /** Two words a row: an integer id, or the first half of a 128-bit hash. */
   ids: Int32Array;
   /** Two words a row: the rest of the hash, or zeros beside an integer id. Absent when every id is an integer. */
@@ -39,13 +39,13 @@ export interface Batch {
 export function batchFrom(batch: Batch, position: number): Batch {
   const skipped = position - batch.from;
   if (skipped === 0) return batch;
-  let first = 0;
-  while (first < batch.rows && batch.offsets[first] < skipped) first++;
+  const found = batch.offsets ? batch.offsets.findIndex((offset) => offset >= skipped) : skipped;
+  const first = found < 0 ? batch.rows : Math.min(found, batch.rows);
   return {
     ...batch,
     from: position,
     rows: batch.rows - first,
-    offsets: batch.offsets.subarray(first).map((offset) => offset - skipped),
+    offsets: batch.offsets?.subarray(first).map((offset) => offset - skipped),
     ids: batch.ids.subarray(2 * first),
     idTails: batch.idTails?.subarray(2 * first),
     locations: batch.locations.subarray(first),

@@ -35,6 +35,10 @@ export class ByteTable {
     return code >= 0 ? code : this.add(slot, hash, source, start, end);
   }
 
+  has(code: number): boolean {
+    return this.lengths[code] !== REMOVED;
+  }
+
   remove(code: number): void {
     const { slots, hashes } = this;
     const mask = slots.length - 1;

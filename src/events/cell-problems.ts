@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { type Column, INEXACT, MISSING, stateAt, type TextColumn, WRONG_TYPE } from "./columns.js";
+import { type FlatColumn, INEXACT, MISSING, stateAt, type TextColumn, WRONG_TYPE } from "./columns.js";
 import { parseId, ROUNDED_ID, TEXT_ID } from "./ids.js";
 import { MAX_TEXT_ID_CHARACTERS } from "./limits.js";
 
@@ -36,14 +36,14 @@ function textProblem({ bytes, offsets }: TextColumn, row: number, maxCharacters:
   return characters > maxCharacters ? TOO_LONG : 0;
 }
 
-export function nameProblem(column: Column, row: number, maxCharacters: number): number {
+export function nameProblem(column: FlatColumn, row: number, maxCharacters: number): number {
   const state = stateAt(column, row);
   if (state === MISSING || state === WRONG_TYPE) return state;
   return column.kind === "text" ? textProblem(column, row, maxCharacters) : 0;
 }
 
 /** Returns 0 with an integer id in the two words at `at`, or `IS_TEXT`, or a problem. */
-export function readId(column: Column, row: number, words: Int32Array, at: number): number {
+export function readId(column: FlatColumn, row: number, words: Int32Array, at: number): number {
   const state = stateAt(column, row);
   if (state !== 0) return state;
   if (column.kind === "integer") {

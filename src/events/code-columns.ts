@@ -2,7 +2,7 @@ import { nextPowerOfTwo } from "./arrays.js";
 import { type ByteList, ByteListBuilder } from "./byte-list.js";
 import { ByteTable } from "./byte-table.js";
 import { IS_TEXT, NOT_AN_INTEGER, nameProblem, readId } from "./cell-problems.js";
-import { type Column, cellText, type IntegerColumn, PRESENT, type TextColumn } from "./columns.js";
+import { type Column, cellText, type FlatColumn, type IntegerColumn, PRESENT, type TextColumn } from "./columns.js";
 import { mix32 } from "./hash.js";
 import { INTEGER_KEY_BYTES, INTEGER_KEY_MARK } from "./ids.js";
 import { MAX_ITEM_NAME_CHARACTERS } from "./limits.js";
@@ -19,25 +19,25 @@ export function codeLocations(column: Column, integersOnly: boolean): CodedColum
   const words = new Int32Array(3);
   const key = new Uint8Array(words.buffer, 3, INTEGER_KEY_BYTES);
   key[0] = INTEGER_KEY_MARK;
-  return codeColumn(column, (row, entries) => {
-    const found = readId(column, row, words, 1);
+  return codeColumn(column, (cells, row, entries) => {
+    const found = readId(cells, row, words, 1);
     if (found === 0) entries.add(key, 0, INTEGER_KEY_BYTES);
     else if (found !== IS_TEXT) return found;
     else if (integersOnly) return NOT_AN_INTEGER;
-    else addCell(column, row, entries);
+    else addCell(cells, row, entries);
     return 0;
   });
 }
 
 export function codeItems(column: Column): CodedColumn {
-  return codeColumn(column, (row, entries) => {
-    const problem = nameProblem(column, row, MAX_ITEM_NAME_CHARACTERS);
-    if (problem === 0) addCell(column, row, entries);
+  return codeColumn(column, (cells, row, entries) => {
+    const problem = nameProblem(cells, row, MAX_ITEM_NAME_CHARACTERS);
+    if (problem === 0) addCell(cells, row, entries);
     return problem;
   });
 }
 
-function addCell(column: Column, row: number, entries: ByteListBuilder): void {
+function addCell(column: FlatColumn, row: number, entries: ByteListBuilder): void {
   if (column.kind === "text") {
     entries.add(column.bytes, column.offsets[row], column.offsets[row + 1]);
   } else {
@@ -48,21 +48,32 @@ function addCell(column: Column, row: number, entries: ByteListBuilder): void {
 
 const NO_BYTES = new Uint8Array(0);
 
-/** `addEntry` adds the value at a row to the list, or else returns its problem. */
-function codeColumn(column: Column, addEntry: (row: number, entries: ByteListBuilder) => number): CodedColumn {
+/** Adds the value at a row to the list, or else returns its problem. */
+type AddEntry = (cells: FlatColumn, row: number, entries: ByteListBuilder) => number;
+
+function codeColumn(column: Column, addEntry: AddEntry): CodedColumn {
+  if (column.kind === "dictionary") {
+    return { codes: column.codes.slice(), ...listEntries(column.values, undefined, addEntry) };
+  }
   const codes = new Int32Array(column.length);
   const firstRows = new Int32Array(column.length);
   const count = column.kind === "text" ? codeTexts(column, codes, firstRows) : codeIntegers(column, codes, firstRows);
+  return { codes, ...listEntries(column, firstRows.subarray(0, count), addEntry) };
+}
+
+/** One entry for each of the given rows, or for every row. */
+function listEntries(cells: FlatColumn, rows: Int32Array | undefined, addEntry: AddEntry): Omit<CodedColumn, "codes"> {
+  const count = (rows ?? cells).length;
   const entries = new ByteListBuilder();
   let problems: Uint8Array | undefined;
   for (let code = 0; code < count; code++) {
-    const problem = addEntry(firstRows[code], entries);
+    const problem = addEntry(cells, rows ? rows[code] : code, entries);
     if (problem === 0) continue;
     entries.add(NO_BYTES, 0, 0);
     problems ??= new Uint8Array(count);
     problems[code] = problem;
   }
-  return { codes, entries: entries.take(), problems };
+  return { entries: entries.take(), problems };
 }
 
 // In both coders a cell with an unusual state gets a code to itself, since its bytes say nothing of its state.

@@ -25,8 +25,18 @@ export interface TextColumn extends Cells, ByteList {
   kind: "text";
 }
 
+export type FlatColumn = IntegerColumn | TextColumn;
+
+/** Codes into a column of values, as dictionary encoding stores them. */
+export interface DictionaryColumn {
+  kind: "dictionary";
+  length: number;
+  codes: Int32Array;
+  values: FlatColumn;
+}
+
 /** What every reader makes of a column, whatever the format calls its type. */
-export type Column = IntegerColumn | TextColumn;
+export type Column = FlatColumn | DictionaryColumn;
 
 /** A record that a reader could not split into cells. It keeps its row in the table, with every cell missing. */
 export interface BrokenRecord {
@@ -43,11 +53,17 @@ export interface Table {
   lines?: Float64Array;
 }
 
-export function stateAt(column: Column, row: number): number {
+export function stateAt(column: FlatColumn, row: number): number {
   return column.states === undefined ? PRESENT : column.states[row];
 }
 
+/** Where a row's value is kept. */
+export function cellAt(column: Column, row: number): [FlatColumn, number] {
+  return column.kind === "dictionary" ? [column.values, column.codes[row]] : [column, row];
+}
+
 export function cellText(column: Column, row: number): string {
+  if (column.kind === "dictionary") return cellText(column.values, column.codes[row]);
   if (stateAt(column, row) === MISSING) return "";
   if (column.kind === "text") return entryBytes(column, row).toString();
   return bigIntOf(column.words[2 * row], column.words[2 * row + 1]).toString();

@@ -26,6 +26,7 @@ function storeDigest(ids: Int32Array, idTails: Int32Array, row: number): void {
 
 export function detectionKeys(column: Column): Keys {
   const { length } = column;
+  if (column.kind === "dictionary") return keysAt(detectionKeys(column.values), column.codes);
   if (column.kind === "integer") return { ids: column.words.slice(0, 2 * length), problems: column.states };
   const keys: Keys = { ids: new Int32Array(2 * length) };
   for (let row = 0; row < length; row++) {
@@ -38,6 +39,22 @@ export function detectionKeys(column: Column): Keys {
     }
   }
   return keys;
+}
+
+function keysAt({ ids, idTails, problems }: Keys, codes: Int32Array): Keys {
+  const pairsAt = (words: Int32Array): Int32Array => {
+    const pairs = new Int32Array(2 * codes.length);
+    for (let row = 0; row < codes.length; row++) {
+      pairs[2 * row] = words[2 * codes[row]];
+      pairs[2 * row + 1] = words[2 * codes[row] + 1];
+    }
+    return pairs;
+  };
+  return {
+    ids: pairsAt(ids),
+    idTails: idTails && pairsAt(idTails),
+    problems: problems && new Uint8Array(codes.map((code) => problems[code])),
+  };
 }
 
 function hashTextId(column: TextColumn, row: number, keys: Keys): void {

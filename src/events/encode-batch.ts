@@ -23,13 +23,10 @@ export function encodeBatch(table: Table, from: number, settings: EncodeSettings
   const items = codeItems(table.columns[2]);
   if (settings.dedupeKey === "location-item-detection") widenKeys(keys, locations, items);
 
-  const offsets = new Int32Array(table.length);
-  for (let row = 0; row < offsets.length; row++) offsets[row] = row;
   const batch: Batch = {
     from,
     to: from + table.length,
     rows: table.length,
-    offsets,
     ids: keys.ids,
     idTails: keys.idTails,
     locations: locations.codes,
@@ -61,7 +58,8 @@ function rejectOf(table: Table, from: number, offset: number, reason: string): R
 }
 
 function withoutRejects(batch: Batch, rejectAt: (row: number) => Reject | undefined): Batch {
-  const { offsets, ids, idTails, locations, items, rejects } = batch;
+  const { ids, idTails, locations, items, rejects } = batch;
+  const offsets = new Int32Array(batch.rows);
   let rows = 0;
   for (let row = 0; row < batch.rows; row++) {
     const reject = rejectAt(row);
@@ -73,7 +71,7 @@ function withoutRejects(batch: Batch, rejectAt: (row: number) => Reject | undefi
       ids[2 * rows + word] = ids[2 * row + word];
       if (idTails) idTails[2 * rows + word] = idTails[2 * row + word];
     }
-    offsets[rows] = offsets[row];
+    offsets[rows] = row;
     locations[rows] = locations[row];
     items[rows++] = items[row];
   }

@@ -1,25 +1,10 @@
 import { ReadableStream } from "node:stream/web";
-import {
-  bool,
-  columnFromArray,
-  type DataType,
-  int32,
-  int64,
-  tableFromColumns,
-  tableToIPC,
-  utf8,
-} from "@uwdata/flechette";
 import type { RecordBatch } from "parquet-wasm/node";
 import { parquetWasm } from "../parquet-wasm.js";
-import type { Field, OutputTable, Value } from "./output-table.js";
+import { toArrowIpc } from "./arrow-chunk.js";
+import type { OutputTable } from "./output-table.js";
 
-const ARROW_TYPES: Record<Field["type"], DataType> = { int64: int64(), int32: int32(), text: utf8(), boolean: bool() };
 const ROW_GROUP_ROWS = 500_000;
-
-function toIpc(fields: Field[], columns: Value[][]): Uint8Array {
-  const named = fields.map(({ name, type }, at) => [name, columnFromArray(columns[at], ARROW_TYPES[type])] as const);
-  return tableToIPC(tableFromColumns(Object.fromEntries(named)), { format: "stream" }) as Uint8Array;
-}
 
 export async function* parquetBytes({ fields, chunks, metadata = {} }: OutputTable): AsyncGenerator<Uint8Array> {
   const { Compression, Table, transformParquetStream, WriterPropertiesBuilder, writeParquet } = parquetWasm();
@@ -30,8 +15,8 @@ export async function* parquetBytes({ fields, chunks, metadata = {} }: OutputTab
     .build();
 
   function* recordBatches(): Generator<RecordBatch> {
-    for (const columns of chunks) {
-      const table = Table.fromIPCStream(toIpc(fields, columns));
+    for (const chunk of chunks) {
+      const table = Table.fromIPCStream(toArrowIpc(fields, chunk));
       yield* table.recordBatches();
       table.free();
     }
@@ -41,8 +26,8 @@ export async function* parquetBytes({ fields, chunks, metadata = {} }: OutputTab
   let next = batches.next();
   if (next.done) {
     // The streaming writer takes its schema from the first batch.
-    const noRows = fields.map(() => []);
-    yield writeParquet(Table.fromIPCStream(toIpc(fields, noRows)), properties);
+    const noRows = { rows: 0, columns: fields.map(() => ({ values: [] })) };
+    yield writeParquet(Table.fromIPCStream(toArrowIpc(fields, noRows)), properties);
     return;
   }
   const source = new ReadableStream<RecordBatch>({

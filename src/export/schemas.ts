@@ -1,48 +1,46 @@
 import { GeotopError } from "../errors.js";
 import type { LocationType } from "../events/encode-batch.js";
-import type { Field, OutputTable, Value } from "./output-table.js";
-import type { RankedRow, RankedRows } from "./ranked-rows.js";
+import type { JoinedRanking } from "./joined-ranking.js";
+import type { Chunk, Field, OutputColumn, OutputTable } from "./output-table.js";
 
 export const SCHEMAS = ["full", "ids", "htx", "names"] as const;
 export type Schema = (typeof SCHEMAS)[number];
 
-interface SchemaField extends Field {
-  from: keyof RankedRow;
-}
-
-function field(from: keyof RankedRow, type: Field["type"], name: string = from): SchemaField {
-  return { name, type, from };
-}
-
-const LOCATION_ID = "geographical_location_oid";
-const LOCATION_NAME = field("geographical_location", "text");
-const RANK = field("item_rank", "int32");
-const ITEM = field("item_name", "text");
-
 // All but `full` copy what existing Spark jobs write, misleading names included.
-function fieldsOf(schema: Schema, locationType: LocationType): SchemaField[] {
-  const id = field(LOCATION_ID, locationType);
-  const bounds = [field("item_count", "int64"), field("count_error", "int64"), field("rank_exact", "boolean")];
-  return {
-    full: [id, LOCATION_NAME, RANK, ITEM, ...bounds],
-    ids: [id, RANK, ITEM],
-    htx: [{ ...id, name: "geographical_location" }, field("item_rank", "text"), ITEM],
-    names: [LOCATION_NAME, field("item_rank", "text", "item_count"), ITEM],
-  }[schema];
+function columnsOf(ranking: JoinedRanking, schema: Schema): (Field & OutputColumn)[] {
+  const { locations: codes, locationType } = ranking;
+  const id = { name: "geographical_location_oid", type: locationType, values: ranking.locationIds, codes };
+  const location = { name: "geographical_location", type: "text", values: ranking.locationNames, codes } as const;
+  const rank = { name: "item_rank", type: "int32", values: ranking.ranks } as const;
+  const item = { name: "item_name", type: "text", values: ranking.itemNames, codes: ranking.items } as const;
+  const count = { name: "item_count", type: "int64", values: ranking.counts } as const;
+  const error = { name: "count_error", type: "int64", values: ranking.errors } as const;
+  const exact = { name: "rank_exact", type: "boolean", values: ranking.exact } as const;
+  switch (schema) {
+    case "full":
+      return [id, location, rank, item, count, error, exact];
+    case "ids":
+      return [id, rank, item];
+    case "htx":
+      return [{ ...id, name: location.name }, { ...rank, type: "text" }, item];
+    case "names":
+      return [location, { ...rank, name: count.name, type: "text" }, item];
+  }
 }
 
-const CHUNK_ROWS = 16_384;
+const CHUNK_ROWS = 32_768;
 
-function* chunksOf(rows: Iterable<RankedRow>, fields: SchemaField[]): Generator<Value[][]> {
-  const columnsOf = (chunk: RankedRow[]): Value[][] =>
-    fields.map(({ from, type }) => chunk.map((row) => (type === "text" ? String(row[from]) : row[from])));
-  let chunk: RankedRow[] = [];
-  for (const row of rows) {
-    if (chunk.push(row) < CHUNK_ROWS) continue;
-    yield columnsOf(chunk);
-    chunk = [];
+/** Rows `start` to `end`, with only the values that they use. */
+function sliceOf({ values, codes }: OutputColumn, start: number, end: number): OutputColumn {
+  if (!codes) return { values: (values as Float64Array).subarray(start, end) };
+  const used: (bigint | number | string)[] = [];
+  const places = new Int32Array(values.length);
+  const slice = codes.slice(start, end);
+  for (let row = 0; row < slice.length; row++) {
+    places[slice[row]] ||= used.push(values[slice[row]]);
+    slice[row] = places[slice[row]] - 1;
   }
-  if (chunk.length > 0) yield columnsOf(chunk);
+  return { values: used, codes: slice };
 }
 
 export function checkSchemaHolds(schema: Schema, locationType: LocationType): void {
@@ -53,8 +51,15 @@ export function checkSchemaHolds(schema: Schema, locationType: LocationType): vo
   );
 }
 
-export function layOut(rows: RankedRows, schema: Schema): OutputTable {
-  checkSchemaHolds(schema, rows.locationType);
-  const fields = fieldsOf(schema, rows.locationType);
-  return { fields, chunks: { [Symbol.iterator]: () => chunksOf(rows, fields) } };
+/** The table's chunks can be gone through more than once. */
+export function layOut(ranking: JoinedRanking, schema: Schema): OutputTable {
+  checkSchemaHolds(schema, ranking.locationType);
+  const columns = columnsOf(ranking, schema);
+  function* chunks(): Generator<Chunk> {
+    for (let start = 0; start < ranking.ranks.length; start += CHUNK_ROWS) {
+      const end = Math.min(ranking.ranks.length, start + CHUNK_ROWS);
+      yield { rows: end - start, columns: columns.map((column) => sliceOf(column, start, end)) };
+    }
+  }
+  return { fields: columns.map(({ name, type }) => ({ name, type })), chunks: { [Symbol.iterator]: chunks } };
 }

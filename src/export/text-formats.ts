@@ -1,4 +1,4 @@
-import type { OutputTable, Value } from "./output-table.js";
+import { type Field, type OutputTable, rowsOf, type Value } from "./output-table.js";
 
 const FORMULA_START = /^(\s*[=+\-@]|[\t\r])/;
 const PLAIN_NUMBER = /^-\d+(\.\d+)?$/;
@@ -14,18 +14,19 @@ export function csvCell(value: Value): string {
 
 export function* csvText({ fields, chunks }: OutputTable): Generator<string> {
   yield `${fields.map(({ name }) => csvCell(name)).join(",")}\n`;
-  for (const columns of chunks) {
-    yield columns[0].map((_, row) => `${columns.map((column) => csvCell(column[row])).join(",")}\n`).join("");
-  }
+  for (const chunk of chunks)
+    yield rowsOf(fields, chunk, csvCell)
+      .map((cells) => `${cells.join(",")}\n`)
+      .join("");
 }
 
-/** Each chunk's rows as JSON objects. A 64-bit integer keeps all its digits. */
+/** A 64-bit integer keeps all its digits. */
+function jsonMember(value: Value, { name }: Field): string {
+  return `${JSON.stringify(name)}:${typeof value === "bigint" ? value : JSON.stringify(value)}`;
+}
+
 function* jsonObjects({ fields, chunks }: OutputTable): Generator<string[]> {
-  const keys = fields.map(({ name }) => `${JSON.stringify(name)}:`);
-  const jsonValue = (value: Value): string => (typeof value === "bigint" ? String(value) : JSON.stringify(value));
-  for (const columns of chunks) {
-    yield columns[0].map((_, row) => `{${columns.map((column, at) => keys[at] + jsonValue(column[row])).join(",")}}`);
-  }
+  for (const chunk of chunks) yield rowsOf(fields, chunk, jsonMember).map((members) => `{${members.join(",")}}`);
 }
 
 export function* ndjsonText(table: OutputTable): Generator<string> {

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { DEFAULT_COLUMNS } from "../events/roles.js";
-import type { Field, OutputTable, Value } from "../export/output-table.js";
+import type { Chunk, Field, OutputTable } from "../export/output-table.js";
 import { type OutputFormat, writeTable } from "../export/write-table.js";
 import { type SampleShape, sampleDetections } from "../sample/detections.js";
 import { placeName } from "../sample/names.js";
@@ -20,11 +20,11 @@ export interface Generated {
 
 const CHUNK_ROWS = 50_000;
 
-function tableOf(fields: Field[], rows: number, rowAt: (row: number) => Value[]): OutputTable {
-  function* chunks(): Generator<Value[][]> {
+function tableOf(fields: Field[], rows: number, rowAt: (row: number) => (number | string)[]): OutputTable {
+  function* chunks(): Generator<Chunk> {
     for (let start = 0; start < rows; start += CHUNK_ROWS) {
       const chunk = Array.from({ length: Math.min(CHUNK_ROWS, rows - start) }, (_, row) => rowAt(start + row));
-      yield fields.map((_, column) => chunk.map((values) => values[column]));
+      yield { rows: chunk.length, columns: fields.map((_, column) => ({ values: chunk.map((row) => row[column]) })) };
     }
   }
   return { fields, chunks: chunks() };
@@ -38,7 +38,7 @@ export async function generateFiles(options: GenerateOptions): Promise<Generated
   const detectionFields = (["location", "camera", "detection", "item", "time"] as const).map(
     (role): Field => ({ name: DEFAULT_COLUMNS[role], type: role === "item" ? "text" : "int64" }),
   );
-  const nextDetection = (): Value[] => {
+  const nextDetection = (): (number | string)[] => {
     const { location, camera, id, item, timeMs } = detections.next().value;
     distinct = Math.max(distinct, id);
     return [location, camera, id, item, timeMs];

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { GeotopError } from "../errors.js";
 import type { Totals } from "../events/totals.js";
-import { RankedRows } from "../export/ranked-rows.js";
+import { type JoinedRanking, joinRanking } from "../export/joined-ranking.js";
 import { rejectsPathFor } from "../export/rejects-file.js";
 import { layOut, SCHEMAS, type Schema } from "../export/schemas.js";
 import { checkWritable, writeTable } from "../export/write-table.js";
@@ -29,7 +29,7 @@ export interface RankOptions extends FileInputOptions {
 }
 
 export interface RankOutcome {
-  rows: RankedRows;
+  ranking: JoinedRanking;
   totals: Totals;
   firstReject?: string;
   rejectsFile?: string;
@@ -58,14 +58,14 @@ export async function rankFiles(
   const rejects = new RejectLog(rejectsPath, options.strict);
   try {
     const names = locationFiles && (await readLocations(pool, locationFiles, options));
-    const { ranking, totals } = await countFiles(pool, detectionFiles, rejects, options, batchRows);
+    const tally = await countFiles(pool, detectionFiles, rejects, options, batchRows);
     // The threads' memory can go back before the output needs its own.
-    await pool.close();
-    const rows = new RankedRows(ranking, { topX, names: names ?? new Map(), locationType });
-    const table = layOut(rows, schema);
-    for (const warning of rankingWarnings(ranking, rows, names)) warn(warning);
+    void pool.close();
+    const ranking = joinRanking(tally.ranking, { topX, names, locationType });
+    const table = layOut(ranking, schema);
+    for (const warning of rankingWarnings(ranking, names)) warn(warning);
     if (output !== undefined) await writeTable(output, table);
-    return { rows, totals, firstReject: rejects.first, rejectsFile: await rejects.commit() };
+    return { ranking, totals: tally.totals, firstReject: rejects.first, rejectsFile: await rejects.commit() };
   } finally {
     await pool.close();
     await rejects.discard();

@@ -1,26 +1,27 @@
 import type { LocationId } from "../events/ids.js";
-import type { RankedRows } from "../export/ranked-rows.js";
-import type { Ranking } from "../ranking/ranking.js";
+import type { JoinedRanking } from "../export/joined-ranking.js";
 
 /** What a reader of the ranking might not expect of it. `names` is absent when there is no location table. */
-export function rankingWarnings(ranking: Ranking, rows: RankedRows, names?: ReadonlyMap<LocationId, string>): string[] {
-  const { locations } = rows;
+export function rankingWarnings(
+  { locationIds, overLimit }: JoinedRanking,
+  names?: ReadonlyMap<LocationId, string>,
+): string[] {
   const warnings: string[] = [];
-  const warnOf = (some: typeof locations, message: string): void => {
-    if (some.length === 0) return;
-    const example = typeof some[0].id === "string" ? JSON.stringify(some[0].id) : some[0].id;
-    warnings.push(`At ${some.length} of ${locations.length} locations, such as ${example}, ${message}`);
+  const warnOf = (ids: LocationId[], message: string): void => {
+    if (ids.length === 0) return;
+    const example = typeof ids[0] === "string" ? JSON.stringify(ids[0]) : ids[0];
+    warnings.push(`At ${ids.length} of ${locationIds.length} locations, such as ${example}, ${message}`);
   };
-  const textIds = locations.filter(({ id }) => typeof id === "string");
-  if (textIds.length * 2 <= locations.length) {
+  const textIds = locationIds.filter((id) => typeof id === "string");
+  if (textIds.length * 2 <= locationIds.length) {
     warnOf(textIds, "the id is text, so all ids are written as text. --location-type int64 sets such records aside.");
   }
   warnOf(
-    locations.filter(({ id }) => names !== undefined && !names.has(id)),
+    locationIds.filter((id) => names !== undefined && !names.has(id)),
     "the id is not in the location table, so the name is UNKNOWN.",
   );
   warnOf(
-    locations.filter(({ location }) => ranking.isOverLimit(location)),
+    locationIds.filter((_, location) => overLimit[location]),
     "there are more items than --max-items-per-location. See count_error and rank_exact.",
   );
   return warnings;

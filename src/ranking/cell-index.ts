@@ -31,11 +31,6 @@ export class CellIndex {
     return this.sizes[location];
   }
 
-  /** Reads where `find` will start. Done for a block of rows ahead, it lets their cache misses overlap. */
-  touch(location: number, item: number): number {
-    return this.arena[this.tables[2 * location] + 2 * homeSlot(item, this.tables[2 * location + 1]) + 1];
-  }
-
   find(location: number, item: number): number {
     const at = this.probe(location, item);
     return this.arena[at] === 0 ? NO_CELL : this.arena[at + 1];

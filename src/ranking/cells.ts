@@ -1,10 +1,12 @@
 import { withRoom } from "../events/arrays.js";
 import { ByteTable } from "../events/byte-table.js";
 import type { Aggregation } from "./aggregation.js";
+import { NameOrder } from "./name-order.js";
 
 /** The counters of every held pair of a location and an item, by cell number, and the items' names. */
 export class Cells {
   readonly names = new ByteTable();
+  private readonly nameOrder = new NameOrder(this.names);
   items = new Int32Array(1024);
   /** Detections known for certain: the lower bound. */
   counts = new Float64Array(1024);
@@ -21,7 +23,7 @@ export class Cells {
   holdName(bytes: Uint8Array, start: number, end: number): number {
     const item = this.names.intern(bytes, start, end);
     if (item === this.nameUses.length) this.nameUses = withRoom(this.nameUses, item + 1);
-    this.nameUses[item]++;
+    if (this.nameUses[item]++ === 0) this.nameOrder.forget();
     return item;
   }
 
@@ -94,6 +96,6 @@ export class Cells {
   }
 
   private namedAfter(left: number, right: number): boolean {
-    return this.names.compare(this.items[left], this.items[right]) > 0;
+    return this.nameOrder.isAfter(this.items[left], this.items[right]);
   }
 }

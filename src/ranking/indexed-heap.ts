@@ -1,6 +1,6 @@
 /** A binary heap of cells with the weakest at its root, which can find a cell again when it grows stronger. */
 export class IndexedHeap {
-  private readonly cells: number[] = [];
+  private cells: number[] = [];
   /** Made when first needed: a heap that is filled once and read has no use for it. */
   private positions: Map<number, number> | undefined;
 
@@ -34,7 +34,15 @@ export class IndexedHeap {
   }
 
   strongestFirst(): number[] {
-    return this.cells.toSorted((left, right) => (this.isWeaker(left, right) ? 1 : -1));
+    const copy = new IndexedHeap(this.capacity, this.isWeaker);
+    copy.cells = this.cells.slice();
+    const sorted = this.cells.slice();
+    for (let size = sorted.length - 1; size >= 0; size--) {
+      sorted[size] = copy.cells[0];
+      const last = copy.cells.pop() as number;
+      if (size > 0) copy.siftDown(last, 0);
+    }
+    return sorted;
   }
 
   private place(cell: number, position: number): void {

@@ -1,5 +1,4 @@
 import { withRoom } from "../events/arrays.js";
-import type { Batch } from "../events/batch.js";
 import { entryCount } from "../events/byte-list.js";
 import { ByteTable } from "../events/byte-table.js";
 import { type LocationId, locationIdOf } from "../events/ids.js";
@@ -7,6 +6,7 @@ import { type Aggregation, COUNT } from "./aggregation.js";
 import { CellIndex, NO_CELL } from "./cell-index.js";
 import { Cells } from "./cells.js";
 import { IndexedHeap } from "./indexed-heap.js";
+import { type Detections, type Groups, LocationSorter } from "./location-sorter.js";
 import { Overflow } from "./overflow.js";
 
 export interface RankingSettings {
@@ -16,7 +16,8 @@ export interface RankingSettings {
 }
 
 export interface RankedItem {
-  name: string;
+  /** For `itemName`, until the next fold. */
+  item: number;
   /** The true count lies between `count` and `count + error`. */
   count: number;
   error: number;
@@ -25,19 +26,12 @@ export interface RankedItem {
   exact: boolean;
 }
 
-/** The columns of a batch that a ranking folds. */
-export type Detections = Pick<Batch, "locations" | "locationKeys" | "items" | "itemNames" | "values">;
-
-const BLOCK_ROWS = 256;
-const UNCODED = -1;
 // Flags of a location that takes more than a counter's increment.
 const OVER_LIMIT = 1;
 const WATCHED = 2;
 
 /** Counters for each item at each location, and their top X. Locations are numbered in order of arrival. */
 export class Ranking {
-  /** Takes the reads that warm the cache, so that the compiler cannot drop them. */
-  touched = 0;
   private readonly aggregation: Aggregation;
   private readonly maxItems: number;
   private readonly locationKeys = new ByteTable();
@@ -46,8 +40,7 @@ export class Ranking {
   private flags = new Uint8Array(64);
   private readonly overflows = new Map<number, Overflow>();
   private readonly leaders = new Map<number, IndexedHeap>();
-  private readonly blockLocations = new Int32Array(BLOCK_ROWS);
-  private readonly blockItems = new Int32Array(BLOCK_ROWS);
+  private readonly groups = new LocationSorter();
 
   constructor({ maxItemsPerLocation, aggregation = COUNT }: RankingSettings) {
     this.aggregation = aggregation;
@@ -68,21 +61,41 @@ export class Ranking {
     return locationIdOf(this.locationKeys.bytesOf(location));
   }
 
+  itemName(item: number): string {
+    return this.cells.names.bytesOf(item).toString();
+  }
+
+  /** How many items the location holds. */
+  itemCount(location: number): number {
+    return this.index.size(location);
+  }
+
   isOverLimit(location: number): boolean {
     return (this.flags[location] & OVER_LIMIT) !== 0;
   }
 
-  /** Counts the given rows, in order. */
+  /** Counts the given rows. Each location sees its rows in order. */
   fold(detections: Detections, rows: Int32Array): void {
-    const locationOfCode = new Int32Array(entryCount(detections.locationKeys)).fill(UNCODED);
-    const itemOfCode = new Int32Array(entryCount(detections.itemNames)).fill(UNCODED);
-    for (let start = 0; start < rows.length; start += BLOCK_ROWS) {
-      const block = rows.subarray(start, start + BLOCK_ROWS);
-      this.translate(detections, block, locationOfCode, itemOfCode);
-      this.touch(block.length);
-      this.count(block, detections.values);
+    const { locationKeys, itemNames } = detections;
+    const groups = this.groups.sort(detections, rows);
+    const itemOfCode = new Int32Array(entryCount(itemNames));
+    // Only entries that a counted row uses are taken in.
+    for (let code = 0; code < itemOfCode.length; code++) {
+      if (groups.itemUsed[code] === 0) continue;
+      itemOfCode[code] = this.cells.holdName(itemNames.bytes, itemNames.offsets[code], itemNames.offsets[code + 1]);
     }
-    for (const item of itemOfCode) if (item !== UNCODED) this.cells.releaseName(item);
+    for (let code = 0, start = 0; code < groups.ends.length; start = groups.ends[code++]) {
+      if (groups.ends[code] === start) continue;
+      const location = this.holdLocation(
+        locationKeys.bytes,
+        locationKeys.offsets[code],
+        locationKeys.offsets[code + 1],
+      );
+      this.count(location, groups, start, groups.ends[code], itemOfCode);
+    }
+    for (let code = 0; code < itemOfCode.length; code++) {
+      if (groups.itemUsed[code] !== 0) this.cells.releaseName(itemOfCode[code]);
+    }
   }
 
   /** The location's best `x` items. It costs a pass over the location's items, unless the location is watched. */
@@ -92,7 +105,7 @@ export class Ranking {
     const leaders = (kept && kept.capacity >= x ? kept : this.select(location, x)).strongestFirst().slice(0, x);
     const proven = this.overflows.get(location)?.certify(leaders);
     return leaders.map((cell, rank) => ({
-      name: cells.names.bytesOf(cells.items[cell]).toString(),
+      item: cells.items[cell],
       count: cells.counts[cell],
       error: cells.error(cell),
       score: cells.score(cell),
@@ -114,27 +127,16 @@ export class Ranking {
 
   private select(location: number, x: number): IndexedHeap {
     const heap = new IndexedHeap(x, this.cells.ranksBelow);
-    for (const cell of this.index.cellsOf(location)) heap.offer(cell);
-    return heap;
-  }
-
-  /** From the batch's codes to the ranking's. Only entries that a counted row uses are taken in. */
-  private translate(batch: Detections, block: Int32Array, locationOfCode: Int32Array, itemOfCode: Int32Array): void {
-    const { locations, locationKeys, items, itemNames } = batch;
-    const { blockLocations, blockItems } = this;
-    for (let at = 0; at < block.length; at++) {
-      const location = locations[block[at]];
-      const item = items[block[at]];
-      if (locationOfCode[location] === UNCODED) {
-        const { bytes, offsets } = locationKeys;
-        locationOfCode[location] = this.holdLocation(bytes, offsets[location], offsets[location + 1]);
-      }
-      if (itemOfCode[item] === UNCODED) {
-        itemOfCode[item] = this.cells.holdName(itemNames.bytes, itemNames.offsets[item], itemNames.offsets[item + 1]);
-      }
-      blockLocations[at] = locationOfCode[location];
-      blockItems[at] = itemOfCode[item];
+    const held = this.index.cellsOf(location);
+    // Scores are read in a pass of their own, so that the cache misses overlap.
+    const scores = held.map((cell) => this.cells.score(cell));
+    let toBeat = Number.NEGATIVE_INFINITY;
+    for (let at = 0; at < held.length; at++) {
+      if (scores[at] < toBeat) continue;
+      heap.offer(held[at]);
+      if (at >= x) toBeat = this.cells.score(heap.weakest);
     }
+    return heap;
   }
 
   private holdLocation(bytes: Uint8Array, start: number, end: number): number {
@@ -147,19 +149,11 @@ export class Ranking {
     return location;
   }
 
-  private touch(length: number): void {
-    const { blockLocations, blockItems, index } = this;
-    const { counts } = this.cells;
-    let sum = 0;
-    for (let at = 0; at < length; at++) sum += counts[index.touch(blockLocations[at], blockItems[at])];
-    this.touched = sum;
-  }
-
-  private count(block: Int32Array, values: Float64Array | undefined): void {
-    const { blockLocations, blockItems, index, cells, flags, aggregation } = this;
-    for (let at = 0; at < block.length; at++) {
-      const location = blockLocations[at];
-      const item = blockItems[at];
+  private count(location: number, groups: Groups, start: number, end: number, itemOfCode: Int32Array): void {
+    const { index, cells, flags, aggregation } = this;
+    const { items, values } = groups;
+    for (let at = start; at < end; at++) {
+      const item = itemOfCode[items[at]];
       let cell = index.find(location, item);
       if (cell === NO_CELL) {
         if (index.size(location) >= this.maxItems) {
@@ -170,8 +164,8 @@ export class Ranking {
         index.insert(location, item, cell);
       }
       cells.counts[cell]++;
-      if (values !== undefined && !Number.isNaN(values[block[at]])) {
-        aggregation.add(cells.state, cell * aggregation.initial.length, values[block[at]]);
+      if (values !== undefined && !Number.isNaN(values[at])) {
+        aggregation.add(cells.state, cell * aggregation.initial.length, values[at]);
       }
       if (flags[location] !== 0) this.reorder(location, cell);
     }

@@ -2,8 +2,9 @@ import { isUtf8 } from "node:buffer";
 import { type Batch as ArrowBatch, type Column as ArrowColumn, type DataType, Type } from "@uwdata/flechette";
 import { GeotopError } from "../../errors.js";
 import { asBuffer } from "../../events/arrays.js";
-import { type Column, cellText, INEXACT, MISSING, PRESENT, stateAt, TextColumnBuilder } from "../../events/columns.js";
+import { type Column, type FlatColumn, INEXACT, MISSING, TextColumnBuilder } from "../../events/columns.js";
 import { writeInteger } from "../../events/ids.js";
+import { joinFlatColumns, missingCell } from "../../events/join-columns.js";
 import type { WantedColumn } from "../../events/roles.js";
 
 type Chunk = ArrowBatch<unknown>;
@@ -34,18 +35,24 @@ export function checkColumnType(source: string, name: string, type: DataType, { 
 
 /** Rows `start` to `end` of an Arrow array. The common types are used in place. */
 export function toColumn(chunk: Chunk, start: number, end: number, wanted: WantedColumn): Column {
+  return dictionaryColumn(chunk, start, end, wanted) ?? flatColumn(chunk, start, end, wanted);
+}
+
+function flatColumn(chunk: Chunk, start: number, end: number, wanted: WantedColumn): FlatColumn {
   return (
-    integerColumn(chunk, start, end) ??
-    stringColumn(chunk, start, end) ??
-    dictionaryColumn(chunk, start, end, wanted) ??
-    columnByValue(chunk, start, end, wanted)
+    integerColumn(chunk, start, end) ?? stringColumn(chunk, start, end) ?? columnByValue(chunk, start, end, wanted)
   );
+}
+
+/** `isValid` alone is wrong for an array with no nulls, which need not have a validity bitmap. */
+function isNull(chunk: Chunk, row: number): boolean {
+  return chunk.nullCount > 0 && !chunk.isValid(row);
 }
 
 function nullStates(chunk: Chunk, start: number, end: number): Uint8Array | undefined {
   if (chunk.nullCount === 0) return undefined;
   const states = new Uint8Array(end - start);
-  for (let row = start; row < end; row++) if (!chunk.isValid(row)) states[row - start] = MISSING;
+  for (let row = start; row < end; row++) if (isNull(chunk, row)) states[row - start] = MISSING;
   return states;
 }
 
@@ -53,7 +60,7 @@ function largestExact(type: DataType): number {
   return type.typeId === Type.Float ? [2 ** 11 - 1, 2 ** 24 - 1, 2 ** 53 - 1][type.precision] : Number.MAX_SAFE_INTEGER;
 }
 
-function integerColumn(chunk: Chunk, start: number, end: number): Column | undefined {
+function integerColumn(chunk: Chunk, start: number, end: number): FlatColumn | undefined {
   const { type, values } = chunk;
   if (type.typeId !== Type.Int && (type.typeId !== Type.Float || type.precision === 0)) return undefined;
   if (values.length < end) throw new Error("a column is shorter than its batch");
@@ -81,7 +88,7 @@ function integerColumn(chunk: Chunk, start: number, end: number): Column | undef
   return { kind: "integer", length, words, states };
 }
 
-function stringColumn(chunk: Chunk, start: number, end: number): Column | undefined {
+function stringColumn(chunk: Chunk, start: number, end: number): FlatColumn | undefined {
   if (chunk.type.typeId !== Type.Utf8 && chunk.type.typeId !== Type.LargeUtf8) return undefined;
   const bytes = chunk.values as Uint8Array;
   const stored = chunk.offsets.subarray(start, end + 1);
@@ -96,32 +103,29 @@ function stringColumn(chunk: Chunk, start: number, end: number): Column | undefi
 
 function dictionaryColumn(chunk: Chunk, start: number, end: number, wanted: WantedColumn): Column | undefined {
   if (chunk.type.typeId !== Type.Dictionary) return undefined;
-  const parts = (chunk as Chunk & { dictionary: ArrowColumn<unknown> }).dictionary.data;
-  if (parts.length !== 1 || parts[0].length > end - start) return undefined;
-  const entries = toColumn(parts[0], 0, parts[0].length, wanted);
-  const cells = new TextColumnBuilder();
-  for (let row = start; row < end; row++) {
-    if (!chunk.isValid(row)) {
-      cells.addMissing();
-      continue;
-    }
-    const code = Number(chunk.values[row]);
-    if (!(code >= 0 && code < entries.length)) throw new Error("a dictionary code is out of range");
-    const state = stateAt(entries, code);
-    if (entries.kind === "integer" || state !== PRESENT) cells.addText(cellText(entries, code), state);
-    else cells.addBytes(entries.bytes, entries.offsets[code], entries.offsets[code + 1]);
+  const { dictionary } = chunk as Chunk & { dictionary: ArrowColumn<unknown> };
+  const length = end - start;
+  // Every value of a dictionary is checked for each batch, which only pays while there are more rows than values.
+  if (dictionary.length > length) return undefined;
+  const parts = dictionary.data.map((part) => flatColumn(part, 0, part.length, wanted));
+  const codes = new Int32Array(length).fill(dictionary.length);
+  for (let row = 0; row < length; row++) {
+    if (isNull(chunk, start + row)) continue;
+    codes[row] = Number(chunk.values[start + row]);
+    if (!(codes[row] >= 0 && codes[row] < dictionary.length)) throw new Error("a dictionary code is out of range");
   }
-  return cells.take();
+  if (chunk.nullCount > 0) parts.push(missingCell("text"));
+  return { kind: "dictionary", length, codes, values: joinFlatColumns(parts) };
 }
 
-function columnByValue(chunk: Chunk, start: number, end: number, { role }: WantedColumn): Column {
+function columnByValue(chunk: Chunk, start: number, end: number, { role }: WantedColumn): FlatColumn {
   const type = valueType(chunk.type);
   const holdsNames = role === "item" || role === "location-name";
   const cells = new TextColumnBuilder();
   // A view's bytes are taken as they are: going through a string would cost time and hide invalid UTF-8.
   const views = chunk.type.typeId === Type.Utf8View ? (chunk as Chunk & { view(row: number): Uint8Array }) : undefined;
   for (let row = start; row < end; row++) {
-    const value = views && chunk.isValid(row) ? views.view(row) : chunk.at(row);
+    const value = views && !isNull(chunk, row) ? views.view(row) : chunk.at(row);
     if (value === null || value === undefined) cells.addMissing();
     else if (type.typeId === Type.Decimal) addDecimal(cells, BigInt(value as bigint | number), type.scale);
     else if (typeof value === "number") cells.addNumber(value, largestExact(type));

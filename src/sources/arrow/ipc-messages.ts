@@ -62,6 +62,14 @@ export function checkBlockSize(source: string, bytes: number): void {
   throw new GeotopError("LIMIT", `${source} has an Arrow batch of over 2 GiB. Write it again with smaller batches.`);
 }
 
+/** Whether the message that starts so many bytes ahead is a schema. */
+export async function startsWithSchema(queue: ByteQueue, start: number): Promise<boolean> {
+  const headBytes = (await queue.peekExactly(start + PREFIX_BYTES)).readInt32LE(start + 4);
+  if (headBytes <= 0) return false;
+  const head = (await queue.peekExactly(start + PREFIX_BYTES + headBytes)).subarray(start + PREFIX_BYTES);
+  return head[fieldAt(head, head.readUInt32LE(0), 1)] === SCHEMA;
+}
+
 /** The next message, or nothing at the end of the stream. */
 export async function nextMessage(queue: ByteQueue, source: string): Promise<IpcMessage | undefined> {
   if ((await queue.peek(1)).length === 0) return undefined;

@@ -5,7 +5,7 @@ import type { Table } from "../../events/columns.js";
 import { MAX_BLOCK_BYTES } from "../../events/limits.js";
 import type { ReadRequest } from "../reader.js";
 import { decodeArrow, tablesOf } from "./arrow-tables.js";
-import { ByteQueue, checkBlockSize, nextMessage } from "./ipc-messages.js";
+import { ByteQueue, checkBlockSize, nextMessage, startsWithSchema } from "./ipc-messages.js";
 
 const require = createRequire(import.meta.url);
 const FILE_MAGIC = "ARROW1";
@@ -50,12 +50,12 @@ async function* recordBatches(queue: ByteQueue, source: string): AsyncGenerator<
     return;
   }
   const streamStart = head.findIndex((byte, at) => at >= FILE_MAGIC.length && byte !== 0);
-  if (head[streamStart] === 0xff) {
+  if (head[streamStart] === 0xff && (await startsWithSchema(queue, streamStart))) {
     queue.skip(streamStart);
     yield* streamBatches(queue, source);
     await restOfFile(queue, source);
   } else {
-    // Files from before Arrow 0.15, and from some writers since, can be read only through their footer.
+    // Some writers, Arrow for JavaScript among them, put the schema only in the footer.
     yield decodeArrow(await restOfFile(queue, source));
   }
 }

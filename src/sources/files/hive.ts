@@ -18,8 +18,7 @@ export function partitionValues(path: string, columns: WantedColumn[]): (string 
 }
 
 export function constantColumn(value: string, length: number): Column {
-  const bytes = Buffer.from(value);
   const cells = new TextColumnBuilder();
-  for (let row = 0; row < length; row++) cells.addBytes(bytes, 0, bytes.length);
-  return cells.take();
+  cells.addText(value);
+  return { kind: "dictionary", length, codes: new Int32Array(length), values: cells.take() };
 }

@@ -4,7 +4,8 @@ import type { InputFile } from "./list-files.js";
 import type { ReaderPool } from "./reader-pool.js";
 import type { ReadOptions } from "./reader-tasks.js";
 
-export const DEFAULT_BATCH_ROWS = 65_536;
+/** The more rows a batch has, the more of them share each visit to a location's counters. */
+export const DEFAULT_BATCH_ROWS = 2 ** 20;
 
 /** Looks at every file before any is read, so that a foreign or truncated one stops the job at once. */
 export async function planFiles(pool: ReaderPool, files: InputFile[], options: ReadOptions): Promise<FilePart[]> {

@@ -1,6 +1,6 @@
 import { GeotopError } from "../../errors.js";
 import { describeProblem, IS_TEXT, nameProblem, readId } from "../../events/cell-problems.js";
-import { cellText, type Table } from "../../events/columns.js";
+import { cellAt, cellText, type Table } from "../../events/columns.js";
 import { bigIntOf, type LocationId } from "../../events/ids.js";
 import { MAX_LOCATION_NAME_CHARACTERS, MAX_LOCATION_ROWS } from "../../events/limits.js";
 import { type ColumnNames, locationColumns } from "../../events/roles.js";
@@ -20,9 +20,9 @@ const words = new Int32Array(2);
 
 /** The row's id and name, or the reason that it has none. */
 function entryAt({ columns: [keys, names], broken }: Table, row: number): [LocationId, string] | string {
-  const found = readId(keys, row, words, 0);
+  const found = readId(...cellAt(keys, row), words, 0);
   if (found !== 0 && found !== IS_TEXT) return broken?.get(row)?.reason ?? describeProblem("location id", found);
-  const problem = nameProblem(names, row, MAX_LOCATION_NAME_CHARACTERS);
+  const problem = nameProblem(...cellAt(names, row), MAX_LOCATION_NAME_CHARACTERS);
   if (problem !== 0) return describeProblem("location name", problem);
   return [found === IS_TEXT ? cellText(keys, row) : bigIntOf(words[0], words[1]), cellText(names, row)];
 }

@@ -60,6 +60,6 @@ export class ReaderPool {
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.threads.splice(0).map((thread) => thread.stop()));
+    await Promise.all(this.threads.map((thread) => thread.stop()));
   }
 }

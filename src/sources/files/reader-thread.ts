@@ -3,8 +3,8 @@ import type { ReadRequest } from "../reader.js";
 import { readError } from "./file-parts.js";
 import { type FromReader, READER_TASKS, type ToReader } from "./reader-tasks.js";
 
-/** How far a thread may read ahead: a little over a row group of a million rows, so that threads overlap. */
-const READ_AHEAD_BYTES = 32 << 20;
+/** How far a thread may read ahead of what has been taken from it. */
+const READ_AHEAD_BYTES = 12 << 20;
 const REJECT_BYTES = 256;
 
 const port = parentPort as MessagePort;

@@ -1,134 +1,178 @@
 import type { Batch } from "../../events/batch.js";
 import { mix32 } from "../../events/hash.js";
+import { type DenseRange, denseRange, setBits } from "./dense-range.js";
+import { SEGMENTS, SegmentedTable } from "./segmented-table.js";
 
-const SEGMENT_BITS = 12;
-const FIRST_SLOTS = 16;
-const BLOCK_ROWS = 256;
-const NO_SLOTS = new Int32Array(0);
+/** Room is made for this many keys at a time, so that a flood of copies of one id cannot inflate its segment. */
+const KEYS_PER_VISIT = 512;
 
-/**
- * An open-addressing hash table in 4,096 segments. Each grows alone, so no array nears its size limit and growth
- * never holds two copies of the whole. A slot's first word is its hash, and its last is never 0.
- */
-class SegmentedTable {
-  readonly segments: Int32Array[] = new Array(1 << SEGMENT_BITS).fill(NO_SLOTS);
-  private readonly sizes = new Int32Array(1 << SEGMENT_BITS);
+function runHash(low: number, high: number): number {
+  return mix32(((low >>> 4) | (high << 28)) ^ Math.imul(high >>> 4, 0x9e3779b1));
+}
 
-  constructor(private readonly slotWords: number) {}
+/** The segment (12 bits) and the tag (16). With the hash they give back the run, so no two runs share all three. */
+function runPlace(hash: number, high: number): number {
+  return (high ^ Math.imul(hash, 0x85ebca6b)) >>> 4;
+}
 
-  /** The segment, with room for one more entry. */
-  open(segment: number): Int32Array {
-    const slots = this.segments[segment];
-    return this.sizes[segment] * this.slotWords * 4 < slots.length * 3 ? slots : this.grow(segment);
-  }
-
-  added(segment: number): void {
-    this.sizes[segment]++;
-  }
-
-  private grow(segment: number): Int32Array {
-    const { slotWords } = this;
-    const old = this.segments[segment];
-    const slots = new Int32Array(Math.max(2 * old.length, FIRST_SLOTS * slotWords));
-    const mask = slots.length - 1;
-    for (let from = 0; from < old.length; from += slotWords) {
-      if (old[from + slotWords - 1] === 0) continue;
-      let to = Math.imul(old[from], slotWords) & mask;
-      while (slots[to + slotWords - 1] !== 0) to = (to + slotWords) & mask;
-      for (let word = 0; word < slotWords; word++) slots[to + word] = old[from + word];
-    }
-    this.segments[segment] = slots;
-    return slots;
-  }
+/** The slot that holds the run, or the empty one that it would take. */
+function slotOfRun(slots: Int32Array, hash: number, tagged: number): number {
+  const mask = slots.length - 1;
+  let at = (hash << 1) & mask;
+  while (slots[at + 1] !== 0 && (slots[at] !== hash || (slots[at + 1] ^ tagged) >>> 16 !== 0)) at = (at + 2) & mask;
+  return at;
 }
 
 /**
  * An exact set of dedupe keys. One 8-byte slot serves a run of 16 neighbouring integers: their shared 60 bits are
- * scrambled one-to-one into a segment (12), a hash (32) and a tag (16), beside one bit for each of the 16.
- * So dense ids cost about a byte each and scattered ones a slot each, with nothing to choose or convert.
+ * scrambled one-to-one into a segment, a hash and a tag, beside one bit for each of the 16. So dense ids cost about a
+ * byte each and scattered ones a slot each, with nothing to choose or convert. A 128-bit hash takes a 16-byte slot.
  */
 export class SeenSet {
-  /** Takes the reads that warm the cache, so that the compiler cannot drop them. */
-  touched = 0;
   private readonly integers = new SegmentedTable(2);
   private readonly hashes = new SegmentedTable(4);
-  private readonly blockHashes = new Int32Array(BLOCK_ROWS);
-  private readonly blockPlaces = new Int32Array(BLOCK_ROWS);
+  private fresh = new Int32Array(0);
+  /** A batch's keys in segment order: a slot's words, then the row. */
+  private sorted = new Int32Array(0);
 
-  /** Adds the batch's keys, and returns the rows whose key was new. */
+  /** Adds the batch's keys, and returns the rows whose key was new. The result holds until the next call. */
   addAll({ rows, ids, idTails }: Pick<Batch, "rows" | "ids" | "idTails">): Int32Array {
-    const fresh = new Int32Array(rows);
-    let count = 0;
-    for (let start = 0; start < rows; start += BLOCK_ROWS) {
-      const end = Math.min(rows, start + BLOCK_ROWS);
-      this.locate(ids, idTails, start, end);
-      for (let row = start; row < end; row++) {
-        const added =
-          idTails !== undefined && idTails[2 * row + 1] !== 0
-            ? this.addHash(ids, idTails, 2 * row)
-            : this.addInteger(this.blockHashes[row - start], this.blockPlaces[row - start], ids[2 * row] & 15);
-        fresh[count] = row;
-        if (added) count++;
+    const isNew = new Uint8Array(rows);
+    const range = idTails === undefined ? denseRange(ids, rows) : undefined;
+    if (range) this.addRange(ids, range, isNew);
+    else this.addScattered(ids, idTails, isNew);
+    if (this.fresh.length < rows) this.fresh = new Int32Array(rows);
+    return this.fresh.subarray(0, listFlagged(isNew, this.fresh));
+  }
+
+  /** Copies a range's bits out to a plain bitmap, works there, and puts them back: two look-ups for 16 ids. */
+  private addRange(ids: Int32Array, { high, firstRun, runs }: DenseRange, isNew: Uint8Array): void {
+    const bitmap = new Uint16Array(runs);
+    for (let run = 0; run < runs; run++) bitmap[run] = this.mergeRun((firstRun + run) << 4, high, 0);
+    setBits(bitmap, firstRun, ids, isNew);
+    for (let run = 0; run < runs; run++) this.mergeRun((firstRun + run) << 4, high, bitmap[run]);
+  }
+
+  /** Sets some of a run's bits, and returns those that were set before. */
+  private mergeRun(low: number, high: number, bits: number): number {
+    const hash = runHash(low, high);
+    const place = runPlace(hash, high);
+    const slots = this.integers.open(place >>> 16, 1);
+    const at = slotOfRun(slots, hash, place << 16);
+    const held = slots[at + 1];
+    if (bits !== 0) {
+      slots[at] = hash;
+      slots[at + 1] |= (place << 16) | bits;
+      if (held === 0) this.integers.sizes[place >>> 16]++;
+    }
+    return held & 0xffff;
+  }
+
+  /** Sorts the keys by segment, keeping copies in order, so that each segment comes from memory once a batch. */
+  private addScattered(ids: Int32Array, idTails: Int32Array | undefined, isNew: Uint8Array): void {
+    const stride = idTails ? 5 : 3;
+    if (this.sorted.length < stride * isNew.length) this.sorted = new Int32Array(stride * isNew.length);
+    const ends = new Int32Array(2 * SEGMENTS + 1);
+    measureSegments(ids, idTails, isNew.length, stride, ends);
+    for (let segment = 1; segment < ends.length; segment++) ends[segment] += ends[segment - 1];
+    sortKeys(ids, idTails, isNew.length, stride, ends, this.sorted);
+    for (let segment = 0, start = 0; segment < 2 * SEGMENTS; segment++) {
+      while (start < ends[segment]) {
+        const end = Math.min(ends[segment], start + stride * KEYS_PER_VISIT);
+        if (segment < SEGMENTS) this.addIntegers(segment, start, end, stride, isNew);
+        else this.addHashes(segment - SEGMENTS, start, end, isNew);
+        start = end;
       }
     }
-    return fresh.subarray(0, count);
   }
 
-  /** Scrambles a block's integers and reads each key's first slot, so that the cache misses overlap. */
-  private locate(ids: Int32Array, idTails: Int32Array | undefined, start: number, end: number): void {
-    const { blockHashes, blockPlaces } = this;
-    for (let row = start; row < end; row++) {
-      const high = ids[2 * row + 1];
-      const hash = mix32(((ids[2 * row] >>> 4) | (high << 28)) ^ Math.imul(high >>> 4, 0x9e3779b1));
-      blockHashes[row - start] = hash;
-      blockPlaces[row - start] = (high ^ Math.imul(hash, 0x85ebca6b)) >>> 4;
-    }
-    let touched = 0;
-    for (let row = start; row < end; row++) {
-      const isHash = idTails !== undefined && idTails[2 * row + 1] !== 0;
-      const slots = isHash
-        ? this.hashes.segments[ids[2 * row + 1] >>> (32 - SEGMENT_BITS)]
-        : this.integers.segments[blockPlaces[row - start] >>> 16];
-      const at = isHash ? ids[2 * row] << 2 : blockHashes[row - start] << 1;
-      if (slots.length > 0) touched ^= slots[at & (slots.length - 1)];
-    }
-    this.touched = touched;
-  }
-
-  private addInteger(hash: number, place: number, member: number): boolean {
-    const slots = this.integers.open(place >>> 16);
-    const mask = slots.length - 1;
-    const tag = place << 16;
-    const bit = 1 << member;
-    for (let at = (hash << 1) & mask; ; at = (at + 2) & mask) {
+  private addIntegers(segment: number, start: number, end: number, stride: number, isNew: Uint8Array): void {
+    const { sorted } = this;
+    const slots = this.integers.open(segment, (end - start) / stride);
+    let added = 0;
+    for (let key = start; key < end; key += stride) {
+      const tagged = sorted[key + 1];
+      const at = slotOfRun(slots, sorted[key], tagged);
       const held = slots[at + 1];
-      if (held === 0) {
-        slots[at] = hash;
-        slots[at + 1] = tag | bit;
-        this.integers.added(place >>> 16);
-        return true;
-      }
-      if (slots[at] === hash && (held & ~0xffff) === tag) {
-        slots[at + 1] = held | bit;
-        return (held & bit) === 0;
-      }
+      if (held === 0) added++;
+      slots[at] = sorted[key];
+      slots[at + 1] = held | tagged;
+      isNew[sorted[key + 2]] = (held & tagged & 0xffff) === 0 ? 1 : 0;
     }
+    this.integers.sizes[segment] += added;
   }
 
-  private addHash(ids: Int32Array, idTails: Int32Array, word: number): boolean {
-    const segment = ids[word + 1] >>> (32 - SEGMENT_BITS);
-    const slots = this.hashes.open(segment);
+  private addHashes(segment: number, start: number, end: number, isNew: Uint8Array): void {
+    const { sorted } = this;
+    const slots = this.hashes.open(segment, (end - start) / 5);
     const mask = slots.length - 1;
-    let at = (ids[word] << 2) & mask;
-    for (; slots[at + 3] !== 0; at = (at + 4) & mask) {
-      if (slots[at] !== ids[word] || slots[at + 1] !== ids[word + 1]) continue;
-      if (slots[at + 2] === idTails[word] && slots[at + 3] === idTails[word + 1]) return false;
+    for (let key = start; key < end; key += 5) {
+      let at = (sorted[key] << 2) & mask;
+      for (; slots[at + 3] !== 0; at = (at + 4) & mask) {
+        if (slots[at] !== sorted[key] || slots[at + 1] !== sorted[key + 1]) continue;
+        if (slots[at + 2] === sorted[key + 2] && slots[at + 3] === sorted[key + 3]) break;
+      }
+      if (slots[at + 3] !== 0) continue;
+      for (let word = 0; word < 4; word++) slots[at + word] = sorted[key + word];
+      this.hashes.sizes[segment]++;
+      isNew[sorted[key + 4]] = 1;
     }
-    slots[at] = ids[word];
-    slots[at + 1] = ids[word + 1];
-    slots[at + 2] = idTails[word];
-    slots[at + 3] = idTails[word + 1];
-    this.hashes.added(segment);
-    return true;
   }
+}
+
+// In the two passes of the sort, the segments of hashes are numbered after those of integers.
+
+function measureSegments(
+  ids: Int32Array,
+  tails: Int32Array | undefined,
+  rows: number,
+  stride: number,
+  sizes: Int32Array,
+): void {
+  for (let row = 0; row < rows; row++) {
+    const high = ids[2 * row + 1];
+    const isHash = tails !== undefined && tails[2 * row + 1] !== 0;
+    sizes[1 + (isHash ? SEGMENTS + (high >>> 20) : runPlace(runHash(ids[2 * row], high), high) >>> 16)] += stride;
+  }
+}
+
+/** Moves each segment's start to its end. */
+function sortKeys(
+  ids: Int32Array,
+  tails: Int32Array | undefined,
+  rows: number,
+  stride: number,
+  ends: Int32Array,
+  sorted: Int32Array,
+): void {
+  for (let row = 0; row < rows; row++) {
+    const low = ids[2 * row];
+    const high = ids[2 * row + 1];
+    if (tails !== undefined && tails[2 * row + 1] !== 0) {
+      const at = ends[SEGMENTS + (high >>> 20)];
+      ends[SEGMENTS + (high >>> 20)] += stride;
+      sorted[at] = low;
+      sorted[at + 1] = high;
+      sorted[at + 2] = tails[2 * row];
+      sorted[at + 3] = tails[2 * row + 1];
+      sorted[at + 4] = row;
+    } else {
+      const hash = runHash(low, high);
+      const place = runPlace(hash, high);
+      const at = ends[place >>> 16];
+      ends[place >>> 16] += stride;
+      sorted[at] = hash;
+      sorted[at + 1] = (place << 16) | (1 << (low & 15));
+      sorted[at + 2] = row;
+    }
+  }
+}
+
+function listFlagged(flags: Uint8Array, rows: Int32Array): number {
+  let count = 0;
+  for (let row = 0; row < flags.length; row++) {
+    rows[count] = row;
+    count += flags[row];
+  }
+  return count;
 }

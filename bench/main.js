@@ -1,0 +1,26 @@
+// usage: npm run bench -- [SUITE...] [--runs N] [--data DIR]
+import { mkdtempSync, rmSync } from "node:fs";
+import { cpus, tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { parseArgs } from "node:util";
+import { files, scale } from "./files.js";
+
+const SUITES = { files, scale };
+const DEFAULT_SUITES = ["files"];
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { runs: { type: "string", default: "5" }, data: { type: "string" } },
+});
+const names = positionals.length > 0 ? positionals : DEFAULT_SUITES;
+if (!names.every((name) => Object.hasOwn(SUITES, name))) {
+  console.error(`The suites are: ${Object.keys(SUITES).join(", ")}`);
+  process.exit(2);
+}
+
+const workDir = mkdtempSync(join(tmpdir(), "geotop-bench-"));
+process.on("exit", () => rmSync(workDir, { recursive: true, force: true }));
+process.on("SIGINT", () => process.exit(130));
+console.log(`${cpus().length} cores (${cpus()[0].model}), Node ${process.version}, medians of ${values.runs} runs`);
+for (const name of names)
+  await SUITES[name]({ workDir, dataDir: resolve(values.data ?? workDir), runs: Number(values.runs) });

@@ -1,0 +1,57 @@
+import fc from "fast-check";
+import { TableBuilder } from "../../dist/events/columns.js";
+import { encodeBatch } from "../../dist/events/encode-batch.js";
+import { joinRanking } from "../../dist/export/joined-ranking.js";
+import { rowsOf } from "../../dist/export/output-table.js";
+import { layOut } from "../../dist/export/schemas.js";
+
+export function batchOf(records, from = 0, dedupeKey = "detection") {
+  const table = new TableBuilder(3);
+  for (const { id, location, item } of records) {
+    for (const [column, value] of [id, location, item].entries()) {
+      if (value === null) table.columns[column].addMissing();
+      else table.columns[column].addText(String(value));
+    }
+    table.endRow(from + table.length + 1);
+  }
+  return encodeBatch(table.take(), from, { dedupeKey });
+}
+
+export function* batchesOf(records, size, dedupeKey) {
+  for (let from = 0; from < records.length; from += size)
+    yield batchOf(records.slice(from, from + size), from, dedupeKey);
+}
+
+export function objectsOf(joined) {
+  const { fields, chunks } = layOut(joined, "full");
+  const rows = [...chunks].flatMap((chunk) => rowsOf(fields, chunk, (value, { name }) => [name, value]));
+  return rows.map((row) => Object.fromEntries(row));
+}
+
+export function rowsIn(ranking, topX) {
+  return objectsOf(joinRanking(ranking, { topX }));
+}
+
+const orMissing = (arbitrary) => fc.oneof({ weight: 30, arbitrary }, { weight: 1, arbitrary: fc.constant(null) });
+const near = (base) => fc.integer({ min: 0, max: 40 }).map((step) => base + BigInt(step));
+
+/** Few enough values that ids repeat and counts tie, at the edges where number and string types give way. */
+export const anyRecords = fc.array(
+  fc.record({
+    id: orMissing(
+      fc.oneof(
+        near(-20n),
+        near(2n ** 32n - 20n),
+        near(2n ** 53n - 20n),
+        near(2n ** 63n - 20n),
+        near(-(2n ** 63n)),
+        near(0n).map((number) => `camera-${number}`),
+      ),
+    ),
+    location: orMissing(fc.constantFrom(1n, 2n, 10n, -1n, 2n ** 53n + 1n)),
+    item: orMissing(
+      fc.constantFrom("car", "car", "car", "bus", "bus", "B", "b", "é", "Ａ", "🚗", "__proto__", "10", "9"),
+    ),
+  }),
+  { maxLength: 300, size: "max" },
+);
