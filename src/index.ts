@@ -1,5 +1,5 @@
 import type { Totals } from "./events/totals.js";
-import { rowsOf } from "./export/output-table.js";
+import { objectsOf } from "./export/output-table.js";
 import { layOut } from "./export/schemas.js";
 import { type RankOptions, rankFiles } from "./jobs/rank.js";
 
@@ -32,7 +32,6 @@ export interface RankResult extends Totals {
 export async function rank(options: RankOptions): Promise<RankResult> {
   const warnings: string[] = [];
   const { ranking, totals, rejectsFile } = await rankFiles(options, (warning) => warnings.push(warning));
-  const { fields, chunks } = layOut(ranking, "full");
-  const entries = [...chunks].flatMap((chunk) => rowsOf(fields, chunk, (value, { name }) => [name, value]));
-  return { ...totals, rows: entries.map((row) => Object.fromEntries(row)), warnings, rejectsFile };
+  const rows = objectsOf(layOut(ranking, "full")) as unknown as RankedRow[];
+  return { ...totals, rows, warnings, rejectsFile };
 }

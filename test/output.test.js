@@ -72,8 +72,8 @@ test("no rows make a valid file in each format", async () => {
 
 test.each(["parquet", "json"])("a ranking of many chunks is whole as %s", async (format) => {
   const { path } = scratch();
-  await sql(`COPY (SELECT i AS detection_oid, i % 7001 AS geographical_location_oid, 'é' || i % 4999 AS item_name
-                   FROM range(80000) t(i)) TO '${path("a.parquet")}'`);
+  await sql(`COPY (SELECT i AS detection_oid, i % 14009 AS geographical_location_oid, 'é' || i % 4999 AS item_name
+                   FROM range(140000) t(i)) TO '${path("a.parquet")}'`);
   await rank({ inputA: path("a.parquet"), output: path(`top.${format}`) });
   expect((await rankingIn(path(`top.${format}`))).join()).toBe((await oracleRanking(`'${path("a.parquet")}'`)).join());
 });

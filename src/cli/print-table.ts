@@ -1,5 +1,5 @@
 import stringWidth from "string-width";
-import { type OutputTable, rowsOf, type Value } from "../export/output-table.js";
+import { type OutputTable, rowBlocks, type Value } from "../export/output-table.js";
 import { print, printable } from "./terminal.js";
 
 /** A longer cell is shown whole, but does not widen its column for the other rows. */
@@ -10,11 +10,12 @@ function widthOf(text: string): number {
 }
 
 /** Prints aligned columns, numbers to the right. It goes through the table's chunks twice. */
-export async function printTable({ fields, chunks }: OutputTable): Promise<void> {
+export async function printTable(table: OutputTable): Promise<void> {
+  const { fields } = table;
   const shown = (value: Value): string => printable(String(value));
   const widths = fields.map(({ name }) => name.length);
-  for (const chunk of chunks) {
-    for (const cells of rowsOf(fields, chunk, (value) => widthOf(shown(value)))) {
+  for (const rows of rowBlocks(table, (value) => widthOf(shown(value)))) {
+    for (const cells of rows) {
       for (const [at, width] of cells.entries()) widths[at] = Math.max(widths[at], Math.min(MAX_COLUMN_WIDTH, width));
     }
   }
@@ -27,5 +28,5 @@ export async function printTable({ fields, chunks }: OutputTable): Promise<void>
     return `${padded.join("  ")}\n`;
   };
   await print(line(fields.map(({ name }) => name)));
-  for (const chunk of chunks) await print(rowsOf(fields, chunk, shown).map(line).join(""));
+  for (const rows of rowBlocks(table, shown)) await print(rows.map(line).join(""));
 }

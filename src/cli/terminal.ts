@@ -43,7 +43,9 @@ export function describeTotals({ read, counted, duplicates, rejected }: Totals):
 
 export function describeRejects({ rejectedByReason }: Totals): string[] {
   const reasons = Object.entries(rejectedByReason).sort((left, right) => right[1] - left[1]);
-  return reasons.map(([reason, count]) => `  ${withCommas(count)} rejected: ${reason}`);
+  const hint = (reason: string): string =>
+    reason.endsWith("UTF-8") ? " (if the file has a code page, pass --encoding)" : "";
+  return reasons.map(([reason, count]) => `  ${withCommas(count)} rejected: ${reason}${hint(reason)}`);
 }
 
 export function secondsSinceStart(): number {

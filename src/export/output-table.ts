@@ -24,19 +24,28 @@ export interface OutputTable {
   metadata?: Record<string, string>;
 }
 
-/** A chunk's rows, with each value passed through `convert`. */
-export function rowsOf<T>(
-  fields: Field[],
-  { rows, columns }: Chunk,
+const BLOCK_ROWS = 2048;
+
+/** The table's rows, a block at a time, with each value passed through `convert`. */
+export function* rowBlocks<T>(
+  { fields, chunks }: OutputTable,
   convert: (value: Value, field: Field) => T,
-): T[][] {
-  const converted = fields.map((field, at) =>
-    Array.from(columns[at].values, (value) => {
-      if (field.type === "boolean") return convert(Boolean(value), field);
-      return convert(field.type === "text" ? String(value) : value, field);
-    }),
-  );
-  return Array.from({ length: rows }, (_, row) =>
-    converted.map((values, at) => values[columns[at].codes?.[row] ?? row]),
-  );
+): Generator<T[][]> {
+  for (const { rows, columns } of chunks) {
+    const converted = fields.map((field, at) =>
+      Array.from(columns[at].values, (value) => {
+        if (field.type === "boolean") return convert(Boolean(value), field);
+        return convert(field.type === "text" ? String(value) : value, field);
+      }),
+    );
+    const rowAt = (row: number): T[] => converted.map((values, at) => values[columns[at].codes?.[row] ?? row]);
+    for (let start = 0; start < rows; start += BLOCK_ROWS) {
+      yield Array.from({ length: Math.min(BLOCK_ROWS, rows - start) }, (_, row) => rowAt(start + row));
+    }
+  }
+}
+
+export function objectsOf(table: OutputTable): Record<string, Value>[] {
+  const blocks = rowBlocks(table, (value, { name }) => [name, value] as const);
+  return Array.from(blocks, (rows) => rows.map((entries) => Object.fromEntries(entries))).flat();
 }

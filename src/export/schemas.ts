@@ -28,11 +28,12 @@ function columnsOf(ranking: JoinedRanking, schema: Schema): (Field & OutputColum
   }
 }
 
-const CHUNK_ROWS = 32_768;
+const CHUNK_ROWS = 131_072;
 
 /** Rows `start` to `end`, with only the values that they use. */
 function sliceOf({ values, codes }: OutputColumn, start: number, end: number): OutputColumn {
   if (!codes) return { values: (values as Float64Array).subarray(start, end) };
+  if (end - start === codes.length) return { values, codes };
   const used: (bigint | number | string)[] = [];
   const places = new Int32Array(values.length);
   const slice = codes.slice(start, end);

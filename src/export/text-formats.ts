@@ -1,4 +1,4 @@
-import { type Field, type OutputTable, rowsOf, type Value } from "./output-table.js";
+import { type Field, type OutputTable, rowBlocks, type Value } from "./output-table.js";
 
 const FORMULA_START = /^(\s*[=+\-@]|[\t\r])/;
 const PLAIN_NUMBER = /^-\d+(\.\d+)?$/;
@@ -12,12 +12,9 @@ export function csvCell(value: Value): string {
   return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
-export function* csvText({ fields, chunks }: OutputTable): Generator<string> {
-  yield `${fields.map(({ name }) => csvCell(name)).join(",")}\n`;
-  for (const chunk of chunks)
-    yield rowsOf(fields, chunk, csvCell)
-      .map((cells) => `${cells.join(",")}\n`)
-      .join("");
+export function* csvText(table: OutputTable): Generator<string> {
+  yield `${table.fields.map(({ name }) => csvCell(name)).join(",")}\n`;
+  for (const rows of rowBlocks(table, csvCell)) yield rows.map((cells) => `${cells.join(",")}\n`).join("");
 }
 
 /** A 64-bit integer keeps all its digits. */
@@ -25,8 +22,8 @@ function jsonMember(value: Value, { name }: Field): string {
   return `${JSON.stringify(name)}:${typeof value === "bigint" ? value : JSON.stringify(value)}`;
 }
 
-function* jsonObjects({ fields, chunks }: OutputTable): Generator<string[]> {
-  for (const chunk of chunks) yield rowsOf(fields, chunk, jsonMember).map((members) => `{${members.join(",")}}`);
+function* jsonObjects(table: OutputTable): Generator<string[]> {
+  for (const rows of rowBlocks(table, jsonMember)) yield rows.map((members) => `{${members.join(",")}}`);
 }
 
 export function* ndjsonText(table: OutputTable): Generator<string> {
@@ -37,7 +34,6 @@ export function* jsonText(table: OutputTable): Generator<string> {
   let separator = "\n";
   yield "[";
   for (const objects of jsonObjects(table)) {
-    if (objects.length === 0) continue;
     yield separator + objects.join(",\n");
     separator = ",\n";
   }

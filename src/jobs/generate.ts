@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { DEFAULT_COLUMNS } from "../events/roles.js";
-import type { Chunk, Field, OutputTable } from "../export/output-table.js";
+import type { Chunk, Field, OutputColumn, OutputTable } from "../export/output-table.js";
 import { type OutputFormat, writeTable } from "../export/write-table.js";
 import { type SampleShape, sampleDetections } from "../sample/detections.js";
 import { placeName } from "../sample/names.js";
@@ -18,13 +18,27 @@ export interface Generated {
   distinct: number;
 }
 
-const CHUNK_ROWS = 50_000;
+const CHUNK_ROWS = 250_000;
+const REPEATING: string[] = [DEFAULT_COLUMNS.location, DEFAULT_COLUMNS.camera, DEFAULT_COLUMNS.item];
+
+function dictionaryOf(cells: (number | string)[]): OutputColumn {
+  const places = new Map<number | string, number>();
+  const codes = Int32Array.from(cells, (cell) => places.get(cell) ?? places.set(cell, places.size).size - 1);
+  return { values: [...places.keys()], codes };
+}
 
 function tableOf(fields: Field[], rows: number, rowAt: (row: number) => (number | string)[]): OutputTable {
   function* chunks(): Generator<Chunk> {
     for (let start = 0; start < rows; start += CHUNK_ROWS) {
-      const chunk = Array.from({ length: Math.min(CHUNK_ROWS, rows - start) }, (_, row) => rowAt(start + row));
-      yield { rows: chunk.length, columns: fields.map((_, column) => ({ values: chunk.map((row) => row[column]) })) };
+      const length = Math.min(CHUNK_ROWS, rows - start);
+      const columns = fields.map((): (number | string)[] => []);
+      for (let row = start; row < start + length; row++) {
+        for (const [at, value] of rowAt(row).entries()) columns[at].push(value);
+      }
+      const coded = columns.map((values, at) =>
+        REPEATING.includes(fields[at].name) ? dictionaryOf(values) : { values },
+      );
+      yield { rows: length, columns: coded };
     }
   }
   return { fields, chunks: chunks() };

@@ -18,6 +18,7 @@ export class CellIndex {
   /** Two words a location: where its table starts, and log2 of its slots. */
   private tables = new Int32Array(64);
   private sizes = new Int32Array(32);
+  private listed = new Int32Array(0);
   /** Outgrown tables, by their bits. */
   private readonly spare: number[][] = Array.from({ length: 32 }, () => []);
 
@@ -59,13 +60,19 @@ export class CellIndex {
     this.sizes[location]--;
   }
 
-  cellsOf(location: number): number[] {
-    const { arena } = this;
+  /** The result holds until the next call. */
+  cellsOf(location: number): Int32Array {
+    this.listed = withRoom(this.listed, this.sizes[location] + 1);
+    const { arena, listed } = this;
     const start = this.tables[2 * location];
     const end = start + (2 << this.tables[2 * location + 1]);
-    const cells: number[] = [];
-    for (let at = start; at < end; at += 2) if (arena[at] !== 0) cells.push(arena[at + 1]);
-    return cells;
+    let count = 0;
+    for (let at = start; at < end; at += 2) {
+      // Written without a branch, which half-full tables would mispredict.
+      listed[count] = arena[at + 1];
+      count += -arena[at] >>> 31;
+    }
+    return listed.subarray(0, count);
   }
 
   /** Where the item is in the arena, or the empty slot that it would take. */

@@ -73,21 +73,11 @@ export class Cells {
     return this.aggregation.score(this.counts[cell], this.state, cell * this.aggregation.initial.length);
   }
 
-  /** The order of a ranking: by score, then by name. */
-  readonly ranksBelow = (left: number, right: number): boolean => {
-    const leftScore = this.score(left);
-    const rightScore = this.score(right);
-    if (leftScore < rightScore) return true;
-    if (leftScore > rightScore) return false;
-    if (Number.isNaN(leftScore) !== Number.isNaN(rightScore)) return Number.isNaN(leftScore);
-    return this.namedAfter(left, right);
-  };
-
-  /** The order of eviction. It goes by name and never by code, so that it does not depend on how rows were batched. */
-  readonly boundedBelow = (left: number, right: number): boolean => {
-    const difference = this.upper(left) - this.upper(right);
-    return difference === 0 ? this.namedAfter(left, right) : difference < 0;
-  };
+  /** The score as a heap's key, which may not be NaN. */
+  key(cell: number): number {
+    const score = this.score(cell);
+    return Number.isNaN(score) ? Number.NEGATIVE_INFINITY : score;
+  }
 
   /** Whether `leader` ranks above `rival` whatever their true counts are. */
   certainlyAbove(leader: number, rival: number): boolean {
@@ -95,7 +85,7 @@ export class Cells {
     return difference === 0 ? this.namedAfter(rival, leader) : difference > 0;
   }
 
-  private namedAfter(left: number, right: number): boolean {
-    return this.nameOrder.isAfter(this.items[left], this.items[right]);
-  }
+  /** Ties go by name and never by code, so that no result depends on how rows were batched. */
+  readonly namedAfter = (left: number, right: number): boolean =>
+    this.nameOrder.isAfter(this.items[left], this.items[right]);
 }

@@ -1,73 +1,91 @@
-/** A binary heap of cells with the weakest at its root, which can find a cell again when it grows stronger. */
+/** A binary heap of cells by key, with the weakest at its root. It can find a cell again when its key rises. */
 export class IndexedHeap {
-  private cells: number[] = [];
-  /** Made when first needed: a heap that is filled once and read has no use for it. */
+  private size = 0;
+  private readonly cells: Int32Array;
+  private readonly keys: Float64Array;
+  /** Made when first needed: a heap that is filled once and drained has no use for it. */
   private positions: Map<number, number> | undefined;
 
   constructor(
     readonly capacity: number,
-    private readonly isWeaker: (left: number, right: number) => boolean,
-  ) {}
+    private readonly losesTie: (left: number, right: number) => boolean,
+  ) {
+    this.cells = new Int32Array(capacity);
+    this.keys = new Float64Array(capacity);
+  }
 
   get weakest(): number {
     return this.cells[0];
   }
 
   /** Keeps a cell that is not in the heap, if there is room or it beats the weakest. */
-  offer(cell: number): void {
-    if (this.cells.length < this.capacity) this.siftUp(cell, this.cells.length);
-    else if (this.isWeaker(this.cells[0], cell)) this.replaceWeakest(cell);
+  offer(cell: number, key: number): void {
+    if (this.size < this.capacity) this.siftUp(cell, key, this.size++);
+    else if (!this.isWeaker(cell, key, 0)) this.replaceWeakest(cell, key);
   }
 
-  /** Call after a cell, in the heap or not, has grown stronger. */
-  raise(cell: number): void {
-    if (this.cells.length === this.capacity && this.isWeaker(cell, this.cells[0])) return;
-    this.positions ??= new Map(this.cells.map((held, position) => [held, position]));
+  /** Call after the key of a cell, in the heap or not, has risen. */
+  raise(cell: number, key: number): void {
+    if (this.size === this.capacity && key < this.keys[0]) return;
+    this.positions ??= new Map(Array.from(this.cells.subarray(0, this.size), (held, position) => [held, position]));
     const position = this.positions.get(cell);
-    if (position === undefined) this.offer(cell);
-    else this.siftDown(cell, position);
+    if (position === undefined) this.offer(cell, key);
+    else this.siftDown(cell, key, position);
   }
 
-  replaceWeakest(cell: number): void {
+  replaceWeakest(cell: number, key: number): void {
     this.positions?.delete(this.cells[0]);
-    this.siftDown(cell, 0);
+    this.siftDown(cell, key, 0);
   }
 
-  strongestFirst(): number[] {
-    const copy = new IndexedHeap(this.capacity, this.isWeaker);
-    copy.cells = this.cells.slice();
-    const sorted = this.cells.slice();
-    for (let size = sorted.length - 1; size >= 0; size--) {
-      sorted[size] = copy.cells[0];
-      const last = copy.cells.pop() as number;
-      if (size > 0) copy.siftDown(last, 0);
+  copyInto(other: IndexedHeap): void {
+    for (let position = 0; position < this.size; position++) other.offer(this.cells[position], this.keys[position]);
+  }
+
+  /** Empties the heap, and returns its cells with the strongest first. */
+  drain(): number[] {
+    this.positions = undefined;
+    const sorted = new Array<number>(this.size);
+    while (this.size > 0) {
+      sorted[--this.size] = this.cells[0];
+      this.siftDown(this.cells[this.size], this.keys[this.size], 0);
     }
     return sorted;
   }
 
-  private place(cell: number, position: number): void {
+  private isWeaker(cell: number, key: number, position: number): boolean {
+    const other = this.keys[position];
+    return key < other || (key === other && this.losesTie(cell, this.cells[position]));
+  }
+
+  private place(cell: number, key: number, position: number): void {
     this.cells[position] = cell;
+    this.keys[position] = key;
     this.positions?.set(cell, position);
   }
 
-  private siftUp(cell: number, start: number): void {
+  private siftUp(cell: number, key: number, start: number): void {
     let position = start;
-    while (position > 0 && this.isWeaker(cell, this.cells[(position - 1) >> 1])) {
-      this.place(this.cells[(position - 1) >> 1], position);
-      position = (position - 1) >> 1;
+    for (
+      let parent = (position - 1) >> 1;
+      position > 0 && this.isWeaker(cell, key, parent);
+      parent = (parent - 1) >> 1
+    ) {
+      this.place(this.cells[parent], this.keys[parent], position);
+      position = parent;
     }
-    this.place(cell, position);
+    this.place(cell, key, position);
   }
 
-  private siftDown(cell: number, start: number): void {
-    const { cells } = this;
+  private siftDown(cell: number, key: number, start: number): void {
+    const { cells, keys, size } = this;
     let position = start;
-    for (let child = 2 * position + 1; child < cells.length; child = 2 * position + 1) {
-      if (child + 1 < cells.length && this.isWeaker(cells[child + 1], cells[child])) child++;
-      if (!this.isWeaker(cells[child], cell)) break;
-      this.place(cells[child], position);
+    for (let child = 2 * position + 1; child < size; child = 2 * position + 1) {
+      if (child + 1 < size && this.isWeaker(cells[child + 1], keys[child + 1], child)) child++;
+      if (this.isWeaker(cell, key, child)) break;
+      this.place(cells[child], keys[child], position);
       position = child;
     }
-    this.place(cell, position);
+    this.place(cell, key, position);
   }
 }

@@ -20,13 +20,13 @@ export class Overflow {
   ) {
     const held = index.cellsOf(location);
     this.sketch = new CountMin(held.length);
-    this.byUpperBound = new IndexedHeap(held.length, cells.boundedBelow);
-    for (const cell of held) this.byUpperBound.offer(cell);
+    this.byUpperBound = new IndexedHeap(held.length, cells.namedAfter);
+    for (const cell of held) this.byUpperBound.offer(cell, cells.upper(cell));
   }
 
   /** Call after a held item's count has risen. */
   raise(cell: number): void {
-    this.byUpperBound.raise(cell);
+    this.byUpperBound.raise(cell, this.cells.upper(cell));
   }
 
   /** Counts an item that is not held. Returns its cell, if it took the weakest item's place. */
@@ -44,7 +44,7 @@ export class Overflow {
     this.index.remove(this.location, cells.items[weakest]);
     this.index.insert(this.location, item, weakest);
     cells.reassign(weakest, item, before);
-    this.byUpperBound.replaceWeakest(weakest);
+    this.byUpperBound.replaceWeakest(weakest, before + 1);
     return weakest;
   }
 
@@ -54,7 +54,8 @@ export class Overflow {
     const listed = new Set(leaders);
     let rival = NO_CELL;
     const considerRival = (cell: number): void => {
-      if (rival === NO_CELL || cells.boundedBelow(rival, cell)) rival = cell;
+      const lead = rival === NO_CELL ? 1 : cells.upper(cell) - cells.upper(rival);
+      if (lead > 0 || (lead === 0 && cells.namedAfter(rival, cell))) rival = cell;
     };
     for (const cell of this.index.cellsOf(this.location)) if (!listed.has(cell)) considerRival(cell);
 

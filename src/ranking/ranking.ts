@@ -37,6 +37,8 @@ export class Ranking {
   private readonly locationKeys = new ByteTable();
   private readonly index = new CellIndex();
   private readonly cells: Cells;
+  private scratch: IndexedHeap;
+  private keys = new Float64Array(0);
   private flags = new Uint8Array(64);
   private readonly overflows = new Map<number, Overflow>();
   private readonly leaders = new Map<number, IndexedHeap>();
@@ -46,6 +48,7 @@ export class Ranking {
     this.aggregation = aggregation;
     this.maxItems = maxItemsPerLocation;
     this.cells = new Cells(aggregation);
+    this.scratch = new IndexedHeap(0, this.cells.namedAfter);
   }
 
   get locationCount(): number {
@@ -102,7 +105,11 @@ export class Ranking {
   top(location: number, x: number): RankedItem[] {
     const { cells } = this;
     const kept = this.leaders.get(location);
-    const leaders = (kept && kept.capacity >= x ? kept : this.select(location, x)).strongestFirst().slice(0, x);
+    const size = Math.min(x, this.index.size(location));
+    if (this.scratch.capacity !== size) this.scratch = new IndexedHeap(size, cells.namedAfter);
+    if (kept && kept.capacity >= x) kept.copyInto(this.scratch);
+    else this.offerAll(location, this.scratch);
+    const leaders = this.scratch.drain();
     const proven = this.overflows.get(location)?.certify(leaders);
     return leaders.map((cell, rank) => ({
       item: cells.items[cell],
@@ -116,7 +123,9 @@ export class Ranking {
   /** Keeps the location's top-`x` heap current as counts rise, for a location that will be asked for again. */
   watch(location: number, x: number): void {
     if ((this.leaders.get(location)?.capacity ?? 0) >= x) return;
-    this.leaders.set(location, this.select(location, x));
+    const heap = new IndexedHeap(x, this.cells.namedAfter);
+    this.offerAll(location, heap);
+    this.leaders.set(location, heap);
     this.flags[location] |= WATCHED;
   }
 
@@ -125,18 +134,13 @@ export class Ranking {
     this.flags[location] &= ~WATCHED;
   }
 
-  private select(location: number, x: number): IndexedHeap {
-    const heap = new IndexedHeap(x, this.cells.ranksBelow);
+  private offerAll(location: number, heap: IndexedHeap): void {
     const held = this.index.cellsOf(location);
-    // Scores are read in a pass of their own, so that the cache misses overlap.
-    const scores = held.map((cell) => this.cells.score(cell));
-    let toBeat = Number.NEGATIVE_INFINITY;
-    for (let at = 0; at < held.length; at++) {
-      if (scores[at] < toBeat) continue;
-      heap.offer(held[at]);
-      if (at >= x) toBeat = this.cells.score(heap.weakest);
-    }
-    return heap;
+    this.keys = withRoom(this.keys, held.length);
+    const { keys, cells } = this;
+    // Keys are read in a pass of their own, so that the cache misses overlap.
+    for (let at = 0; at < held.length; at++) keys[at] = cells.key(held[at]);
+    for (let at = 0; at < held.length; at++) heap.offer(held[at], keys[at]);
   }
 
   private holdLocation(bytes: Uint8Array, start: number, end: number): number {
@@ -174,7 +178,7 @@ export class Ranking {
   private reorder(location: number, cell: number): void {
     this.overflows.get(location)?.raise(cell);
     // Any other score may have fallen, which a heap of the leaders alone cannot follow.
-    if (this.aggregation === COUNT) this.leaders.get(location)?.raise(cell);
+    if (this.aggregation === COUNT) this.leaders.get(location)?.raise(cell, this.cells.counts[cell]);
     else this.unwatch(location);
   }
 

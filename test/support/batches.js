@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { TableBuilder } from "../../dist/events/columns.js";
 import { encodeBatch } from "../../dist/events/encode-batch.js";
 import { joinRanking } from "../../dist/export/joined-ranking.js";
-import { rowsOf } from "../../dist/export/output-table.js";
+import { objectsOf as tableObjects } from "../../dist/export/output-table.js";
 import { layOut } from "../../dist/export/schemas.js";
 
 export function batchOf(records, from = 0, dedupeKey = "detection") {
@@ -23,9 +23,7 @@ export function* batchesOf(records, size, dedupeKey) {
 }
 
 export function objectsOf(joined) {
-  const { fields, chunks } = layOut(joined, "full");
-  const rows = [...chunks].flatMap((chunk) => rowsOf(fields, chunk, (value, { name }) => [name, value]));
-  return rows.map((row) => Object.fromEntries(row));
+  return tableObjects(layOut(joined, "full"));
 }
 
 export function rowsIn(ranking, topX) {

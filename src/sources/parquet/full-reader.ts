@@ -1,11 +1,14 @@
+import { createRequire } from "node:module";
 import type { ParquetFile, RecordBatch } from "parquet-wasm/node";
 import { GeotopError } from "../../errors.js";
 import type { Table } from "../../events/columns.js";
 import { MAX_BLOCK_BYTES } from "../../events/limits.js";
-import { parquetWasm } from "../../parquet-wasm.js";
 import { decodeArrow, locateFields, tablesOf } from "../arrow/arrow-tables.js";
 import type { ReadRequest } from "../reader.js";
 import type { FileRange } from "./file-range.js";
+
+// `require` spares the scan that `import` makes of a large CommonJS file.
+const parquet = createRequire(import.meta.url)("parquet-wasm/node") as typeof import("parquet-wasm/node");
 
 export interface RowGroupStretch {
   rowGroup: number;
@@ -21,7 +24,7 @@ const MAX_STRETCHES_PER_GROUP = 16;
 
 /** Opens the file, and finds the wanted columns as it spells them. */
 async function open(range: FileRange, request: ReadRequest): Promise<{ file: ParquetFile; columns: string[] }> {
-  const file = await parquetWasm().ParquetFile.fromFile(range as unknown as Blob);
+  const file = await parquet.ParquetFile.fromFile(range as unknown as Blob);
   const { schema } = decodeArrow(file.schema().intoIPCStream());
   return { file, columns: [...new Set(locateFields(schema, request).map((index) => schema.fields[index].name))] };
 }
