@@ -4,9 +4,10 @@ import { cpus, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { files, scale } from "./files.js";
+import { store } from "./store.js";
 
-const SUITES = { files, scale };
-const DEFAULT_SUITES = ["files"];
+const SUITES = { files, scale, store };
+const DEFAULT_SUITES = ["files", "store"];
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -1,6 +1,6 @@
 // Compiles src into dist, and installs the dependencies first where they are missing: any npm script can come first.
 import { spawnSync } from "node:child_process";
-import { chmodSync, existsSync, readFileSync, rmSync } from "node:fs";
+import { chmodSync, cpSync, existsSync, readFileSync, rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
@@ -20,4 +20,5 @@ if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsS
 
 rmSync("dist", { recursive: true, force: true });
 run(process.execPath, ["node_modules/typescript/bin/tsc"]);
+cpSync("src", "dist", { recursive: true, filter: (path) => !path.endsWith(".ts") });
 chmodSync("dist/cli/main.js", 0o755);

@@ -1,5 +1,17 @@
 /** Why a job failed. `USAGE` means that the options are wrong, whatever the data. */
-export type ErrorCode = "USAGE" | "BAD_INPUT" | "MISSING_COLUMN" | "UNUSABLE_RECORD" | "LIMIT" | "BAD_OUTPUT";
+export type ErrorCode =
+  | "USAGE"
+  | "BAD_INPUT"
+  | "MISSING_COLUMN"
+  | "UNUSABLE_RECORD"
+  | "LIMIT"
+  | "BAD_OUTPUT"
+  | "REDIS"
+  | "REDIS_FULL"
+  | "NAMESPACE"
+  | "NAMESPACE_GONE"
+  | "DATA_LOST"
+  | "STOPPED";
 
 /** A failure whose message names the cause, and is fit to show without a stack trace. */
 export class GeotopError extends Error {

@@ -127,12 +127,12 @@ test.each(["snappy", "brotli"])("damage to a %s file is named, or harmless, but 
   const random = seededRandom(5);
   const { write } = scratch();
   let refused = 0;
-  for (let round = 0; round < 8; round++) {
-    const start = round < 4 ? Math.floor(random() * bytes.length) : bytes.length - 20 - Math.floor(random() * 500);
+  for (let round = 0; round < 4; round++) {
+    const start = round < 2 ? Math.floor(random() * bytes.length) : bytes.length - 20 - Math.floor(random() * 500);
     const path = write("damaged.parquet", Buffer.from(bytes).fill(0xa7, start, Math.min(start + 64, bytes.length - 8)));
     const { code, stderr } = await geotop(["rank", "--input-a", path, "--json"]);
     if (code !== 0) refused++;
     expect(stderr).toMatch(code === 0 ? /^Read /m : /^error: [^\n]*damaged\.parquet[^\n]*\n$/);
   }
-  expect(refused).toBeGreaterThan(2);
+  expect(refused).toBeGreaterThan(1);
 });

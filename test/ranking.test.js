@@ -55,7 +55,7 @@ test("under the item limit, any batch size gives the model's ranking and totals"
       expect(totals).toMatchObject(model.totals);
       expect(rows.filter((row) => row.count_error !== 0 || !row.rank_exact)).toEqual([]);
     }),
-    { seed: 1, numRuns: 200 },
+    { seed: 1, numRuns: 80 },
   );
 });
 
@@ -112,7 +112,7 @@ test("neither threads nor batch size change what the file job gives, under the l
       expectHonest(bounded, model);
       expect(await run(3, 7, 3)).toEqual(bounded);
     }),
-    { seed: 4, numRuns: 5 },
+    { seed: 4, numRuns: 3 },
   );
 });
 

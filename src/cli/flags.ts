@@ -6,6 +6,7 @@ import { LOCATION_TYPES } from "../events/encode-batch.js";
 import { type ColumnNames, DEFAULT_COLUMNS } from "../events/roles.js";
 import { SCHEMAS } from "../export/schemas.js";
 import { MAX_ITEM_LIMIT, MAX_THREADS, MAX_TOP_X } from "../jobs/check-options.js";
+import { DEFAULT_SETTINGS, MAX_SHARDS } from "../store/settings.js";
 
 type Parser<T> = (text: string) => T;
 
@@ -68,6 +69,32 @@ export const SHARED_FLAGS = {
     wholeNumberFlag("--threads <n>", "threads that read files (default: all cores)", 1, MAX_THREADS),
   json: (): Option => new Option("--json", "print one JSON object on stdout"),
 };
+
+/** A job's options as commander gives them. */
+export type Flags<Options> = Omit<Options, "columns"> & { column?: ColumnNames; json?: boolean };
+
+export function storeFlags(): Option[] {
+  return [
+    new Option("--redis <url>", "one Redis, or any node of a cluster").default("redis://127.0.0.1:6379"),
+    new Option("--redis-ca <file>", "a PEM certificate to trust for rediss://"),
+    new Option("--namespace <name>", "one independent ranking").default("default"),
+  ];
+}
+
+/** What a namespace keeps from its creation. They have no default here, so that leaving one out contradicts nothing. */
+export function settingFlags(): Option[] {
+  return [
+    SHARED_FLAGS.dedupeKey(),
+    SHARED_FLAGS.maxItems(String(DEFAULT_SETTINGS.maxItemsPerLocation)),
+    SHARED_FLAGS.locationType(),
+    wholeNumberFlag(
+      "--shards <n>",
+      "parts of a new namespace (default: 1, or 4 for each node of a cluster)",
+      1,
+      MAX_SHARDS,
+    ),
+  ];
+}
 
 export function addFlags(command: Command, options: Option[]): Command {
   for (const option of options) command.addOption(option);

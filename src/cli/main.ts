@@ -4,20 +4,39 @@ import { constants } from "node:os";
 import { Command, CommanderError } from "commander";
 import { GeotopError, messageOf } from "../errors.js";
 import { removeUnfinishedFiles } from "../export/atomic-file.js";
+import { backfillCommand } from "./backfill.js";
+import { deleteCommand } from "./delete.js";
 import { readEnvironment } from "./flags.js";
 import { generateCommand } from "./generate.js";
 import { rankCommand } from "./rank.js";
+import { snapshotCommand } from "./snapshot.js";
+import { statusCommand } from "./status.js";
 import { say } from "./terminal.js";
 
 const EXIT_FAILED = 1;
 const EXIT_WRONG_USAGE = 2;
 
+/** commander quotes what it does not understand, and a mistyped flag may carry a password. */
+const QUIET_ABOUT_SECRETS = {
+  outputError: (text: string, write: (text: string) => void): void =>
+    write(text.replace(/(unknown option '[^=']*=).*'/, "$1…'").replace(/:\/\/.*@/, "://…@")),
+};
+
 function buildProgram(): Command {
   const { description, version } = createRequire(import.meta.url)("../../package.json");
   const program = new Command("geotop").description(description).version(version).exitOverride();
+  program.configureOutput(QUIET_ABOUT_SECRETS);
   program.addHelpText("afterAll", "\nEvery flag is also an environment variable: --top-x is GEOTOP_TOP_X.");
-  for (const command of [rankCommand(), generateCommand()]) {
+  for (const command of [
+    rankCommand(),
+    backfillCommand(),
+    snapshotCommand(),
+    statusCommand(),
+    deleteCommand(),
+    generateCommand(),
+  ]) {
     readEnvironment(command);
+    command.configureOutput(QUIET_ABOUT_SECRETS);
     program.addCommand(command.exitOverride().showHelpAfterError(`See geotop ${command.name()} --help.`));
   }
   return program;

@@ -1,16 +1,9 @@
 import { Command } from "commander";
-import type { ColumnNames } from "../events/roles.js";
 import type { Schema } from "../export/schemas.js";
 import type { RankOptions } from "../jobs/rank.js";
-import { addFlags, SHARED_FLAGS as flag } from "./flags.js";
+import { addFlags, type Flags, SHARED_FLAGS as flag } from "./flags.js";
 import { showRanking } from "./show-ranking.js";
-import { describeRejects, describeTotals, plural, say, secondsSinceStart, warn, withProgressBar } from "./terminal.js";
-
-interface RankFlags extends Omit<RankOptions, "columns"> {
-  schema: Schema;
-  column?: ColumnNames;
-  json?: boolean;
-}
+import { describeTotals, plural, say, sayRejects, secondsSinceStart, warn, withProgressBar } from "./terminal.js";
 
 export function rankCommand(): Command {
   return addFlags(new Command("rank").description("rank the items at each location in some files"), [
@@ -31,7 +24,7 @@ export function rankCommand(): Command {
   ]).action(rank);
 }
 
-async function rank(flags: RankFlags): Promise<void> {
+async function rank(flags: Flags<RankOptions> & { schema: Schema }): Promise<void> {
   const { rankFiles } = await import("../jobs/rank.js");
   const { ranking, totals, firstReject, rejectsFile } = await withProgressBar((onProgress) =>
     rankFiles({ ...flags, columns: flags.column, onProgress }, warn),
@@ -42,9 +35,7 @@ async function rank(flags: RankFlags): Promise<void> {
   await showRanking(ranking, { ...totals, locations, output, rejectsFile, seconds }, flags);
 
   say(`Read ${describeTotals(totals)}.`);
-  for (const line of describeRejects(totals)) say(line);
-  if (rejectsFile) say(`  They are listed in ${rejectsFile}.`);
-  else if (firstReject) say(`  The first is ${firstReject}. To list them all, pass --rejects FILE.`);
+  sayRejects({ totals, firstReject, rejectsFile });
   say(
     `Ranked ${plural(locations, "location")}${output === undefined ? "" : ` into ${output}`} in ${seconds.toFixed(2)} s.`,
   );

@@ -48,13 +48,42 @@ export function describeRejects({ rejectedByReason }: Totals): string[] {
   return reasons.map(([reason, count]) => `  ${withCommas(count)} rejected: ${reason}${hint(reason)}`);
 }
 
+export function sayRejects({
+  totals,
+  firstReject,
+  rejectsFile,
+}: {
+  totals: Totals;
+  firstReject?: string;
+  rejectsFile?: string;
+}): void {
+  for (const line of describeRejects(totals)) say(line);
+  if (rejectsFile) say(`  They are listed in ${rejectsFile}.`);
+  else if (firstReject && totals.rejected > 0)
+    say(`  The first is ${firstReject}. To list them all, pass --rejects FILE.`);
+}
+
 export function secondsSinceStart(): number {
   return Math.round(performance.now()) / 1000;
 }
 
-/** Runs a job under a progress bar, if stderr is a terminal. */
-export async function withProgressBar<T>(job: (onProgress?: (progress: Progress) => void) => Promise<T>): Promise<T> {
-  if (!process.stderr.isTTY) return job();
+const PROGRESS_LINE_MS = 5000;
+
+function progressLines(): (progress: Progress) => void {
+  let saidAt = performance.now();
+  return ({ fraction, records }) => {
+    if (performance.now() - saidAt < PROGRESS_LINE_MS) return;
+    saidAt = performance.now();
+    say(`${Math.floor(100 * fraction)}%, ${plural(records, "record")}`);
+  };
+}
+
+/** Runs a job under a progress bar if stderr is a terminal, and otherwise with a line now and then if asked. */
+export async function withProgressBar<T>(
+  job: (onProgress?: (progress: Progress) => void) => Promise<T>,
+  linesInLogs = false,
+): Promise<T> {
+  if (!process.stderr.isTTY) return job(linesInLogs ? progressLines() : undefined);
   const { default: bars } = await import("cli-progress");
   const bar = new bars.SingleBar(
     { format: "{bar} {percentage}%  {records} records", barsize: 30, clearOnComplete: true, linewrap: true },

@@ -1,4 +1,5 @@
 import { copyBytes, withRoom } from "./arrays.js";
+import { type ByteList, ByteListBuilder } from "./byte-list.js";
 import { hash128, mix32 } from "./hash.js";
 
 // Random, so that no prepared set of names can crowd one slot. Codes do not depend on it.
@@ -59,6 +60,15 @@ export class ByteTable {
   /** A view that holds until the table next changes. */
   bytesOf(code: number): Buffer {
     return Buffer.from(this.bytes.buffer, this.starts[code], this.lengths[code]);
+  }
+
+  /** By code. A removed entry is empty. */
+  toList(): ByteList {
+    const list = new ByteListBuilder();
+    for (let code = 0; code < this.codeLimit; code++) {
+      list.add(this.bytes, this.starts[code], this.starts[code] + Math.max(0, this.lengths[code]));
+    }
+    return list.take();
   }
 
   hashInto(code: number, state: Int32Array): void {

@@ -66,3 +66,8 @@ export class AtomicFile {
     await rm(this.draft, { force: true });
   }
 }
+
+/** Finds out before a long job whether its output could be written. */
+export async function checkWritable(path: string): Promise<void> {
+  await (await AtomicFile.create(path)).discard();
+}

@@ -3,7 +3,7 @@ import type { LocationId } from "../events/ids.js";
 import { type Cut, takeCut } from "../ranking/cut.js";
 import type { Ranking } from "../ranking/ranking.js";
 
-const UNKNOWN_LOCATION = "UNKNOWN";
+export const UNKNOWN_LOCATION = "UNKNOWN";
 
 /** Every location's top X in output order, with the locations' names. */
 export interface JoinedRanking extends Cut {

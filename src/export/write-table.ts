@@ -34,9 +34,3 @@ export async function writeTable(path: string, table: OutputTable): Promise<void
     await file.discard();
   }
 }
-
-/** Finds out before a long job whether its output could be written. */
-export async function checkWritable(path: string): Promise<void> {
-  formatOf(path);
-  await (await AtomicFile.create(path)).discard();
-}

@@ -1,16 +1,17 @@
 import { resolve } from "node:path";
 import { GeotopError } from "../errors.js";
 import type { Totals } from "../events/totals.js";
+import { checkWritable } from "../export/atomic-file.js";
 import { type JoinedRanking, joinRanking } from "../export/joined-ranking.js";
 import { rejectsPathFor } from "../export/rejects-file.js";
 import { layOut, SCHEMAS, type Schema } from "../export/schemas.js";
-import { checkWritable, writeTable } from "../export/write-table.js";
+import { formatOf, writeTable } from "../export/write-table.js";
 import { type InputFile, listFiles } from "../sources/files/list-files.js";
 import { planFiles } from "../sources/files/plan-files.js";
 import { readLocations } from "../sources/files/read-locations.js";
 import type { ReaderPool } from "../sources/files/reader-pool.js";
 import { MemoryStore } from "../store/memory/memory-store.js";
-import type { Tally } from "../store/store.js";
+import type { Tally } from "../store/tally.js";
 import { checkChoice, checkWholeNumber, MAX_TOP_X } from "./check-options.js";
 import { checkFileInput, type FileInputOptions, RejectLog, readerPool, readOptions } from "./file-input.js";
 import { rankingWarnings } from "./ranking-warnings.js";
@@ -52,7 +53,8 @@ export async function rankFiles(
   const ownFiles = [output, rejectsPath].filter((path) => path !== undefined);
   const detectionFiles = await listFiles([options.inputA].flat(), ownFiles);
   const locationFiles = inputB === undefined ? undefined : await listFiles([inputB], ownFiles);
-  if (output !== undefined) await checkWritable(output);
+  if (output !== undefined) formatOf(output);
+  for (const path of ownFiles) await checkWritable(path);
 
   const pool = readerPool(options, warn);
   const rejects = new RejectLog(rejectsPath, options.strict);

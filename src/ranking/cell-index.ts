@@ -22,10 +22,10 @@ export class CellIndex {
   /** Outgrown tables, by their bits. */
   private readonly spare: number[][] = Array.from({ length: 32 }, () => []);
 
-  addLocation(location: number): void {
+  addLocation(location: number, expectedItems: number): void {
     this.tables = withRoom(this.tables, 2 * location + 2);
     this.sizes = withRoom(this.sizes, location + 1);
-    this.allocate(location, FIRST_TABLE_BITS);
+    this.allocate(location, Math.max(FIRST_TABLE_BITS, Math.ceil(Math.log2((expectedItems * 4) / 3))));
   }
 
   size(location: number): number {

@@ -2,6 +2,9 @@ import { withRoom } from "../events/arrays.js";
 import { ByteTable } from "../events/byte-table.js";
 import type { Aggregation } from "./aggregation.js";
 import { NameOrder } from "./name-order.js";
+import type { SavedRanking } from "./saved-ranking.js";
+
+type SavedCells = Pick<SavedRanking, "itemNames" | "items" | "counts" | "errors" | "state">;
 
 /** The counters of every held pair of a location and an item, by cell number, and the items' names. */
 export class Cells {
@@ -56,7 +59,33 @@ export class Cells {
     this.setError(cell, error);
   }
 
-  setError(cell: number, error: number): void {
+  /** Copies of the given cells, in that order. */
+  save(order: Int32Array): SavedCells {
+    const width = this.aggregation.initial.length;
+    const saved = {
+      itemNames: this.names.toList(),
+      items: new Int32Array(order.length),
+      counts: new Float64Array(order.length),
+      errors: new Float64Array(this.errors.length > 0 ? order.length : 0),
+      state: new Float64Array(order.length * width),
+    };
+    for (let at = 0; at < order.length; at++) {
+      saved.items[at] = this.items[order[at]];
+      saved.counts[at] = this.counts[order[at]];
+      for (let word = 0; word < width; word++) saved.state[at * width + word] = this.state[order[at] * width + word];
+    }
+    for (let at = 0; at < saved.errors.length; at++) saved.errors[at] = this.error(order[at]);
+    return saved;
+  }
+
+  /** Call once each saved cell has been added, in order. */
+  load({ counts, errors, state }: SavedCells): void {
+    this.counts.set(counts);
+    this.state.set(state);
+    this.errors = errors.slice();
+  }
+
+  private setError(cell: number, error: number): void {
     this.errors = withRoom(this.errors, cell + 1);
     this.errors[cell] = error;
   }

@@ -8,6 +8,7 @@ import { Cells } from "./cells.js";
 import { IndexedHeap } from "./indexed-heap.js";
 import { type Detections, type Groups, LocationSorter } from "./location-sorter.js";
 import { Overflow } from "./overflow.js";
+import type { SavedRanking } from "./saved-ranking.js";
 
 export interface RankingSettings {
   /** Infinity for no limit. */
@@ -39,6 +40,7 @@ export class Ranking {
   private readonly cells: Cells;
   private scratch: IndexedHeap;
   private keys = new Float64Array(0);
+  private detections = new Float64Array(64);
   private flags = new Uint8Array(64);
   private readonly overflows = new Map<number, Overflow>();
   private readonly leaders = new Map<number, IndexedHeap>();
@@ -49,6 +51,54 @@ export class Ranking {
     this.maxItems = maxItemsPerLocation;
     this.cells = new Cells(aggregation);
     this.scratch = new IndexedHeap(0, this.cells.namedAfter);
+  }
+
+  static restore(settings: RankingSettings, saved: SavedRanking): Ranking {
+    const ranking = new Ranking(settings);
+    const { cells, index } = ranking;
+    const { locationKeys, itemNames } = saved;
+    const items = Array.from({ length: entryCount(itemNames) }, (_, code) =>
+      cells.holdName(itemNames.bytes, itemNames.offsets[code], itemNames.offsets[code + 1]),
+    );
+    for (let location = 0, cell = 0; location < saved.sizes.length; location++) {
+      ranking.holdLocation(
+        locationKeys.bytes,
+        locationKeys.offsets[location],
+        locationKeys.offsets[location + 1],
+        saved.sizes[location],
+      );
+      ranking.detections[location] = saved.detections[location];
+      ranking.flags[location] = saved.overLimit[location] ? OVER_LIMIT : 0;
+      for (const end = cell + saved.sizes[location]; cell < end; cell++) {
+        index.insert(location, items[saved.items[cell]], cells.add(items[saved.items[cell]]));
+      }
+    }
+    cells.load(saved);
+    for (const item of items) cells.releaseName(item);
+    for (const { location, largest, cells: counters } of saved.sketches) {
+      Object.assign(ranking.overflowOf(location).sketch, { largest, cells: counters.slice() });
+    }
+    return ranking;
+  }
+
+  /** The sketches' counters are not copied, so they hold only until the next fold. */
+  save(): SavedRanking {
+    const sizes = Int32Array.from({ length: this.locationCount }, (_, location) => this.index.size(location));
+    const order = new Int32Array(sizes.reduce((sum, size) => sum + size, 0));
+    for (let location = 0, at = 0; location < sizes.length; at += sizes[location++])
+      order.set(this.index.cellsOf(location), at);
+    return {
+      locationKeys: this.locationKeys.toList(),
+      detections: this.detections.slice(0, sizes.length),
+      overLimit: this.flags.slice(0, sizes.length).map((flags) => flags & OVER_LIMIT),
+      sizes,
+      ...this.cells.save(order),
+      sketches: Array.from(this.overflows, ([location, { sketch }]) => ({
+        location,
+        largest: sketch.largest,
+        cells: sketch.cells,
+      })),
+    };
   }
 
   get locationCount(): number {
@@ -66,6 +116,11 @@ export class Ranking {
 
   itemName(item: number): string {
     return this.cells.names.bytesOf(item).toString();
+  }
+
+  /** How many detections the location has had. It is exact, whatever the item limit. */
+  detectionsAt(location: number): number {
+    return this.detections[location];
   }
 
   /** How many items the location holds. */
@@ -143,11 +198,12 @@ export class Ranking {
     for (let at = 0; at < held.length; at++) heap.offer(held[at], keys[at]);
   }
 
-  private holdLocation(bytes: Uint8Array, start: number, end: number): number {
+  private holdLocation(bytes: Uint8Array, start: number, end: number, expectedItems = 0): number {
     const known = this.locationKeys.size;
     const location = this.locationKeys.intern(bytes, start, end);
     if (location === known) {
-      this.index.addLocation(location);
+      this.index.addLocation(location, expectedItems);
+      this.detections = withRoom(this.detections, location + 1);
       this.flags = withRoom(this.flags, location + 1);
     }
     return location;
@@ -156,6 +212,7 @@ export class Ranking {
   private count(location: number, groups: Groups, start: number, end: number, itemOfCode: Int32Array): void {
     const { index, cells, flags, aggregation } = this;
     const { items, values } = groups;
+    this.detections[location] += end - start;
     for (let at = start; at < end; at++) {
       const item = itemOfCode[items[at]];
       let cell = index.find(location, item);

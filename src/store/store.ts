@@ -1,11 +1,17 @@
 import type { Batch } from "../events/batch.js";
-import type { Totals } from "../events/totals.js";
-import type { Ranking } from "../ranking/ranking.js";
+import type { Tally } from "./tally.js";
 
-/** A ranking, and the totals of exactly the records that are in it. */
-export interface Tally {
-  ranking: Ranking;
-  totals: Totals;
+export interface Position {
+  position: number;
+  /** The last mark that was stored with a batch. */
+  mark?: string;
+}
+
+export interface AppendOptions {
+  /** Kept with the position, so that a writer can tell later whether the source is still the same one. */
+  mark?: string;
+  /** The batch applies only if this other source has been stored to its end, so that copies are met in order. */
+  after?: { source: string; end: number };
 }
 
 /**
@@ -19,11 +25,11 @@ export interface Store {
    *
    * @returns The position to go on from. Anything below `batch.to` means that the writer must go back.
    */
-  append(source: string, batch: Batch): Promise<number>;
+  append(source: string, batch: Batch, options?: AppendOptions): Promise<number>;
 
-  position(source: string): Promise<number>;
+  positions(sources: string[]): Promise<Position[]>;
 
-  /** Includes every append that finished before the call. It holds still until the store is next used. */
+  /** Includes every append that finished before the call. It may move on at the caller's next `await`. */
   read(): Promise<Tally>;
 
   close(): Promise<void>;

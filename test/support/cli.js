@@ -4,7 +4,10 @@ import { ROOT } from "./files.js";
 
 export const CLI = join(ROOT, "dist/cli/main.js");
 
-const cleanEnvironment = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^GEOTOP_/.test(name)));
+// Extra certificates slow every start of Node, and no test needs them.
+const cleanEnvironment = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(GEOTOP_|NODE_EXTRA_CA_CERTS)/.test(name)),
+);
 
 /** Starts the command. `output` fills as it runs, and `finished` resolves with it and the exit code. */
 export function startGeotop(args, { cwd, env, input } = {}) {

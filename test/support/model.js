@@ -42,3 +42,19 @@ export function seededRandom(seed) {
     return Number(state >> 32n) / 2 ** 32;
   };
 }
+
+/** Records with ids of every shape that a store keeps differently. Copies of an id agree, so any order gives one result. */
+export function mixedRecords(seed, length) {
+  const random = seededRandom(seed);
+  return Array.from({ length }, (_, row) => {
+    const number = random() < 0.2 ? Math.floor(random() * row) : row;
+    const id = [
+      BigInt(number),
+      BigInt(number),
+      BigInt.asIntN(64, BigInt(number) * 0x9e3779b97f4a7c15n),
+      (BigInt(number % 40) << 40n) + BigInt(number >> 5) + 2n ** 50n + BigInt(number % 32) * 2n ** 30n,
+      `id-${number}`,
+    ][number % 5];
+    return { id, location: (number * 7) % 23, item: number % 101 === 0 ? null : `item ${(number * number) % 17}` };
+  });
+}

@@ -1,7 +1,8 @@
 import type { ErrorCode } from "../../errors.js";
-import type { Batch } from "../../events/batch.js";
+import type { Batch, Reject } from "../../events/batch.js";
 import type { Table } from "../../events/columns.js";
-import { type EncodeSettings, encodeBatch } from "../../events/encode-batch.js";
+import { type EncodeSettings, encodeBatch, type LocationType } from "../../events/encode-batch.js";
+import { commonLocationType } from "../../events/location-type.js";
 import type { ReadRequest } from "../reader.js";
 import { type FilePart, planParts, readPart } from "./file-parts.js";
 import type { InputFile } from "./list-files.js";
@@ -13,10 +14,28 @@ export interface FileBatch {
   bytes: number;
 }
 
+type EncodedPart = FilePart & { settings: EncodeSettings };
+
 /** What a reader thread can be asked to do. Inputs and outputs are plain data. */
 export const READER_TASKS = {
   async *plan({ file }: { file: InputFile }, request: ReadRequest): AsyncGenerator<FilePart[]> {
     yield await planParts(file, request);
+  },
+
+  async *name({ file }: { file: InputFile }, request: ReadRequest): AsyncGenerator<{ source: string }> {
+    const { sourceOf } = await import("./fingerprint.js");
+    yield { source: await sourceOf(file.path, request) };
+  },
+
+  /** Reads no further than the first usable record, and leaves warnings to the real read. */
+  async *probe(
+    part: EncodedPart,
+    request: ReadRequest,
+  ): AsyncGenerator<{ locationType?: LocationType; firstReject?: Reject }> {
+    for await (const { batch } of READER_TASKS.batches(part, { ...request, warn: () => {} })) {
+      yield { locationType: commonLocationType(batch), firstReject: batch.rejects[0] };
+      if (batch.rows > 0) return;
+    }
   },
 
   async *tables(part: FilePart, request: ReadRequest): AsyncGenerator<{ file: InputFile; from: number; table: Table }> {
@@ -27,7 +46,7 @@ export const READER_TASKS = {
     }
   },
 
-  async *batches(part: FilePart & { settings: EncodeSettings }, request: ReadRequest): AsyncGenerator<FileBatch> {
+  async *batches(part: EncodedPart, request: ReadRequest): AsyncGenerator<FileBatch> {
     let { from } = part;
     for await (const { table, bytes } of readPart(part, request)) {
       yield { file: part.file, batch: encodeBatch(table, from, part.settings), bytes };

@@ -1,34 +1,36 @@
 import { type Batch, batchFrom } from "../../events/batch.js";
-import { addRejected, addUsable, emptyTotals } from "../../events/totals.js";
 import { Ranking, type RankingSettings } from "../../ranking/ranking.js";
-import type { Store, Tally } from "../store.js";
+import type { AppendOptions, Position, Store } from "../store.js";
+import { countByReason, Tally } from "../tally.js";
 import { SeenSet } from "./seen-set.js";
 
 /** A store that lives and dies with its process. */
 export class MemoryStore implements Store {
   private readonly seen = new SeenSet();
-  private readonly positions = new Map<string, number>();
+  private readonly stored = new Map<string, Position>();
   private readonly tally: Tally;
 
   constructor(settings: RankingSettings) {
-    this.tally = { ranking: new Ranking(settings), totals: emptyTotals() };
+    this.tally = new Tally(new Ranking(settings));
   }
 
-  async append(source: string, batch: Batch): Promise<number> {
-    const position = this.positions.get(source) ?? 0;
+  async append(source: string, batch: Batch, { mark, after }: AppendOptions = {}): Promise<number> {
+    const { position, mark: oldMark } = this.positionOf(source);
     if (position < batch.from || position >= batch.to) return position;
+    if (after && this.positionOf(after.source).position !== after.end) return position;
     const unread = batchFrom(batch, position);
-    const fresh = this.seen.addAll(unread);
-    const { ranking, totals } = this.tally;
-    ranking.fold(unread, fresh);
-    addUsable(totals, unread.rows, fresh.length);
-    for (const { reason } of unread.rejects) addRejected(totals, reason, 1);
-    this.positions.set(source, batch.to);
+    this.tally.add({
+      source,
+      detections: unread,
+      fresh: this.seen.addAll(unread),
+      rejected: countByReason(unread.rejects),
+    });
+    this.stored.set(source, { position: batch.to, mark: mark ?? oldMark });
     return batch.to;
   }
 
-  async position(source: string): Promise<number> {
-    return this.positions.get(source) ?? 0;
+  async positions(sources: string[]): Promise<Position[]> {
+    return sources.map((source) => this.positionOf(source));
   }
 
   async read(): Promise<Tally> {
@@ -36,4 +38,8 @@ export class MemoryStore implements Store {
   }
 
   async close(): Promise<void> {}
+
+  private positionOf(source: string): Position {
+    return this.stored.get(source) ?? { position: 0 };
+  }
 }

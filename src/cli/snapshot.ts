@@ -1,0 +1,29 @@
+import { Command } from "commander";
+import type { SnapshotOptions } from "../jobs/snapshot.js";
+import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags } from "./flags.js";
+import { showRanking } from "./show-ranking.js";
+import { describeTotals, plural, say, warn } from "./terminal.js";
+
+export function snapshotCommand(): Command {
+  return addFlags(new Command("snapshot").description("export a namespace's ranking once"), [
+    flag.output(),
+    ...storeFlags(),
+    flag.inputB(),
+    flag.topX(),
+    flag.schema(),
+    flag.column(),
+    flag.encoding(),
+    flag.json(),
+    ...settingFlags().map((option) => option.hideHelp()),
+  ]).action(run);
+}
+
+async function run(flags: Flags<SnapshotOptions>): Promise<void> {
+  const { exportSnapshot } = await import("../jobs/snapshot.js");
+  const { ranking, totals, takenAt } = await exportSnapshot({ ...flags, columns: flags.column }, warn);
+  const { namespace, output } = flags;
+  const locations = ranking.locationIds.length;
+  await showRanking(ranking, { ...totals, namespace, takenAt, locations, output }, flags);
+  say(`Namespace "${namespace}" has ${describeTotals(totals)}.`);
+  if (output !== undefined) say(`Exported ${plural(locations, "location")} to ${output}.`);
+}

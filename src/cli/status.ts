@@ -1,0 +1,71 @@
+import { Command } from "commander";
+import type { NameOptions } from "../jobs/location-names.js";
+import type { StoreOptions } from "../jobs/open-store.js";
+import type { Status } from "../jobs/status.js";
+import type { BackfillStatus } from "../store/redis/backfill-log.js";
+import { flagOf } from "../store/settings.js";
+import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags } from "./flags.js";
+import { describeRejects, describeTotals, plural, print, printable, warn, withCommas } from "./terminal.js";
+
+export function statusCommand(): Command {
+  return addFlags(new Command("status").description("show what a namespace holds"), [
+    ...storeFlags(),
+    flag.inputB(),
+    flag.column(),
+    flag.encoding(),
+    flag.json(),
+    ...[...settingFlags(), flag.topX()].map((option) => option.hideHelp()),
+  ]).action(run);
+}
+
+function inUnits(bytes: number): string {
+  const power = Math.min(3, Math.floor(Math.log10(Math.max(1, bytes)) / 3));
+  return power === 0 ? `${bytes} bytes` : `${(bytes / 1000 ** power).toFixed(1)} ${["kB", "MB", "GB"][power - 1]}`;
+}
+
+function describeBackfill({ inputs, files, records, state, startedAt, finishedAt }: BackfillStatus): string {
+  const when = {
+    finished: `finished ${finishedAt}`,
+    unfinished: `started ${startedAt}, not finished`,
+    lost: "partly lost by Redis: run it again",
+  }[state];
+  const shown = inputs.length > 3 ? `${inputs[0]} and ${inputs.length - 1} more` : inputs.join(" ");
+  return `${shown}: ${plural(records, "record")} from ${plural(files, "file")}, ${when}`;
+}
+
+function sectionsOf(status: Status): [string, string[]][] {
+  const { journal, lastSnapshot, storeBytes } = status;
+  const settings = Object.entries(status.settings).filter(([, value]) => value !== undefined);
+  const hottest = status.hottest.map(
+    ({ geographical_location_oid: id, geographical_location: name, detections, share }) =>
+      `${name} (${id}): ${withCommas(detections)}, ${(100 * share).toFixed(1)}%`,
+  );
+  return [
+    ["Namespace", [`${status.namespace}, created ${status.createdAt}`]],
+    ["Settings", [settings.map(([name, value]) => `${flagOf(name)} ${value}`).join(" ")]],
+    ["Totals", [describeTotals(status), ...describeRejects(status)]],
+    [
+      "Store",
+      [`${plural(status.locations, "location")}${storeBytes === null ? "" : ` in about ${inUnits(storeBytes)}`}`],
+    ],
+    ["Journal", [`${inUnits(journal.backlogBytes)} since the last checkpoint`]],
+    ["Hottest", hottest],
+    ["Last snapshot", lastSnapshot ? [`${lastSnapshot.takenAt}, ${lastSnapshot.path}`] : []],
+    ["Backfills", status.backfills.map(describeBackfill)],
+  ];
+}
+
+async function run(flags: Flags<StoreOptions & NameOptions>): Promise<void> {
+  const { withStore } = await import("../jobs/open-store.js");
+  const { loadLocationNames } = await import("../jobs/location-names.js");
+  const { statusOf } = await import("../jobs/status.js");
+  const status = await withStore(flags, warn, async (store) =>
+    statusOf(store, await loadLocationNames({ ...flags, columns: flags.column }, warn)),
+  );
+  if (flags.json) return print(`${JSON.stringify(status)}\n`);
+  for (const [title, lines] of sectionsOf(status)) {
+    for (const [index, line] of (lines.length > 0 ? lines : ["none"]).entries()) {
+      await print(`${(index === 0 ? title : "").padEnd(15)}${printable(line)}\n`);
+    }
+  }
+}

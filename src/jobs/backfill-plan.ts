@@ -1,0 +1,73 @@
+import { stat } from "node:fs/promises";
+import { GeotopError } from "../errors.js";
+import type { EncodeSettings, LocationType } from "../events/encode-batch.js";
+import type { FilePart } from "../sources/files/file-parts.js";
+import type { InputFile } from "../sources/files/list-files.js";
+import { planFiles } from "../sources/files/plan-files.js";
+import type { ReaderPool } from "../sources/files/reader-pool.js";
+import type { ReadOptions } from "../sources/files/reader-tasks.js";
+import { RejectLog } from "./file-input.js";
+
+/** A file, under the name that the store knows it by. */
+export interface FileSource {
+  source: string;
+  file: InputFile;
+  parts: FilePart[];
+  /** Its size and time when it was named. */
+  stamp: string;
+}
+
+async function stampOf(file: InputFile): Promise<string> {
+  const stats = await stat(file.path).catch(() => undefined);
+  return `${stats?.size} ${stats?.mtimeMs}`;
+}
+
+/** Files with the same content are one source. */
+export async function planSources(pool: ReaderPool, files: InputFile[], reading: ReadOptions): Promise<FileSource[]> {
+  const stamps = await Promise.all(files.map(stampOf));
+  const partsOf = new Map(files.map((file): [string, FilePart[]] => [file.realPath, []]));
+  for (const part of await planFiles(pool, files, reading)) partsOf.get(part.file.realPath)?.push(part);
+  const sources = new Map<string, FileSource>();
+  let index = 0;
+  for await (const { source } of pool.run(
+    "name",
+    files.map((file) => ({ file })),
+    reading,
+  )) {
+    const file = files[index];
+    if (!sources.has(source))
+      sources.set(source, { source, file, parts: partsOf.get(file.realPath) ?? [], stamp: stamps[index] });
+    index++;
+  }
+  return [...sources.values()];
+}
+
+export async function checkUnchanged(sources: FileSource[]): Promise<void> {
+  for (const { file, stamp } of sources) {
+    if (stamp === (await stampOf(file))) continue;
+    throw new GeotopError("BAD_INPUT", `${file.path} changed while it was being read. Run the backfill again.`);
+  }
+}
+
+/**
+ * Reads as far as the first usable record, and returns the type that the location ids there have. It fails if there
+ * are records and none is usable, before the store has been touched.
+ */
+export async function probeSources(
+  pool: ReaderPool,
+  sources: FileSource[],
+  settings: EncodeSettings,
+  reading: ReadOptions,
+): Promise<LocationType | undefined> {
+  const rejects = new RejectLog(undefined, false);
+  for (const part of sources.flatMap(({ parts }) => parts)) {
+    let found: LocationType | undefined;
+    for await (const { locationType, firstReject } of pool.run("probe", [{ ...part, settings }], reading)) {
+      found = locationType;
+      if (firstReject) await rejects.record(part.file.path, { rows: 0, rejects: [firstReject] });
+    }
+    if (found) return found;
+  }
+  rejects.checkAnyUsable();
+  return undefined;
+}

@@ -1,0 +1,102 @@
+import { GeotopError } from "../errors.js";
+import { addRejected, addUsable, emptyTotals, type Totals } from "../events/totals.js";
+import { checkWritable } from "../export/atomic-file.js";
+import { listFiles } from "../sources/files/list-files.js";
+import { recordBackfill } from "../store/redis/backfill-log.js";
+import { Namespace } from "../store/redis/namespace.js";
+import { RedisStore } from "../store/redis/redis-store.js";
+import type { Tally } from "../store/tally.js";
+import { checkUnchanged, type FileSource, planSources, probeSources } from "./backfill-plan.js";
+import { Replay, type ReplayOptions } from "./backfill-replay.js";
+import { checkFileInput, RejectLog, readerPool, readOptions } from "./file-input.js";
+import { connectAsWriter, type StoreOptions, type Warn } from "./open-store.js";
+
+export type BackfillOptions = ReplayOptions & StoreOptions;
+
+export interface BackfillOutcome {
+  /** What the store gained from these files while the job ran. */
+  totals: Totals;
+  /** Records that the store had from them before. */
+  skipped: number;
+  files: number;
+  firstReject?: string;
+  rejectsFile?: string;
+}
+
+const PROBE_ROWS = 4096;
+/** A Redis that keeps losing writes needs a person. */
+const MAX_PASSES = 10;
+
+export async function backfill(options: BackfillOptions, warn: Warn): Promise<BackfillOutcome> {
+  await checkFileInput(options);
+  const inputs = [options.inputA].flat();
+  const files = await listFiles(inputs, options.rejects === undefined ? [] : [options.rejects]);
+  if (options.rejects !== undefined) await checkWritable(options.rejects);
+  const connection = await connectAsWriter(options, warn);
+  const pool = readerPool(options, warn);
+  const rejects = new RejectLog(options.rejects, options.strict);
+  try {
+    const existing = await Namespace.find(connection, options);
+    const sources = await planSources(pool, files, readOptions(options));
+    const expected = { dedupeKey: "detection", locationType: options.locationType ?? existing?.locationType } as const;
+    const commonType = await probeSources(pool, sources, expected, readOptions(options, PROBE_ROWS));
+    const namespace = existing ?? (await Namespace.openOrCreate(connection, options));
+    const proposedType = options.locationType ?? commonType;
+    if (proposedType) await namespace.settleLocationType(proposedType);
+
+    const store = new RedisStore(namespace);
+    const before = totalsOf(await store.read(), sources);
+    void store.maintain();
+    const record = { inputs, sources: sources.map(({ source }) => source), startedAt: new Date().toISOString() };
+    const settings = { dedupeKey: namespace.settings.dedupeKey, locationType: namespace.locationType };
+    const replay = new Replay(store, sources, settings, rejects, options);
+
+    for (let pass = 1; pass <= MAX_PASSES; pass++) {
+      await recordBackfill(store, record);
+      if (proposedType) await namespace.settleLocationType(namespace.locationType ?? proposedType);
+      const ends = await replay.pass(pass === 1 ? pool : readerPool(options, warn));
+      if (ends) {
+        await checkUnchanged(sources);
+        await recordBackfill(store, { ...record, ends, finishedAt: new Date().toISOString() });
+        await store.checkpoint();
+        const totals = gain(before, totalsOf(await store.read(), sources));
+        // Last of all, so that nothing lost up to this moment can pass for success.
+        if ((await store.positions(record.sources)).every(({ position }, index) => position >= ends[index])) {
+          const rejectsFile = totals.read > 0 ? await rejects.commit() : undefined;
+          return { totals, skipped: before.read, files: sources.length, firstReject: rejects.first, rejectsFile };
+        }
+      }
+      warn("Redis has lost some of this backfill's writes, so they are being sent again.");
+    }
+    throw new GeotopError(
+      "DATA_LOST",
+      `Redis lost this backfill's writes ${MAX_PASSES} times. Mend it, then run this again.`,
+    );
+  } finally {
+    connection.close();
+    await pool.close();
+    await rejects.discard();
+  }
+}
+
+function totalsOf(tally: Tally, sources: FileSource[]): Totals {
+  const sum = emptyTotals();
+  for (const { source } of sources) {
+    const { counted, duplicates, rejectedByReason } = tally.sources.get(source) ?? emptyTotals();
+    addUsable(sum, counted + duplicates, counted);
+    for (const [reason, count] of Object.entries(rejectedByReason)) addRejected(sum, reason, count);
+  }
+  return sum;
+}
+
+/** Never negative, although a rollback can turn a record that was counted into a duplicate of another writer's. */
+function gain(before: Totals, after: Totals): Totals {
+  const totals = emptyTotals();
+  const usable = after.counted + after.duplicates - before.counted - before.duplicates;
+  addUsable(totals, usable, Math.min(usable, Math.max(0, after.counted - before.counted)));
+  for (const [reason, count] of Object.entries(after.rejectedByReason)) {
+    if (count > (before.rejectedByReason[reason] ?? 0))
+      addRejected(totals, reason, count - (before.rejectedByReason[reason] ?? 0));
+  }
+  return totals;
+}

@@ -1,0 +1,90 @@
+import { promisify } from "node:util";
+import { constants, gunzip, gzip } from "node:zlib";
+import { withRoom } from "../../events/arrays.js";
+import type { Totals } from "../../events/totals.js";
+import { Ranking, type RankingSettings } from "../../ranking/ranking.js";
+import type { SavedRanking } from "../../ranking/saved-ranking.js";
+import { Tally } from "../tally.js";
+import { narrow, type PackedColumns, pack, packList, unpack, unpackList } from "./packed.js";
+
+interface CheckpointHeader {
+  totals: Totals;
+  sources: [string, Totals][];
+}
+
+interface RankingHeader {
+  sketches: { location: number; largest: number }[];
+}
+
+/** Most counts are small, and any may pass 32 bits. */
+function toVarints(numbers: Float64Array): Uint8Array {
+  let bytes = new Uint8Array(numbers.length + 8);
+  let at = 0;
+  for (let index = 0; index < numbers.length; index++) {
+    if (at + 8 > bytes.length) bytes = withRoom(bytes, at + 8);
+    let rest = numbers[index];
+    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) bytes[at++] = (rest % 0x80) | 0x80;
+    bytes[at++] = rest;
+  }
+  return bytes.subarray(0, at);
+}
+
+function fromVarints(bytes: Uint8Array, count: number): Float64Array {
+  const numbers = new Float64Array(count);
+  for (let index = 0, scale = 1, at = 0; at < bytes.length; at++) {
+    numbers[index] += (bytes[at] & 0x7f) * scale;
+    scale = bytes[at] < 0x80 ? 1 : scale * 0x80;
+    if (scale === 1) index++;
+  }
+  return numbers;
+}
+
+function packRanking(saved: SavedRanking): Buffer {
+  const columns: PackedColumns = {
+    ...packList("location", saved.locationKeys),
+    ...packList("item", saved.itemNames),
+    detections: saved.detections,
+    overLimit: saved.overLimit,
+    sizes: saved.sizes,
+    items: narrow(saved.items, saved.itemNames.offsets.length),
+    counts: toVarints(saved.counts),
+    errors: toVarints(saved.errors),
+    state: saved.state,
+  };
+  for (const { location, cells } of saved.sketches) columns[`sketch${location}`] = cells;
+  return pack({ sketches: saved.sketches.map(({ location, largest }) => ({ location, largest })) }, columns);
+}
+
+function unpackRanking(bytes: Uint8Array): SavedRanking {
+  const { header, columns } = unpack<RankingHeader>(Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length));
+  const cellCount = columns.items.length;
+  return {
+    locationKeys: unpackList("location", columns),
+    itemNames: unpackList("item", columns),
+    detections: columns.detections as Float64Array,
+    overLimit: columns.overLimit as Uint8Array,
+    sizes: columns.sizes as Int32Array,
+    items: new Int32Array(columns.items),
+    counts: fromVarints(columns.counts as Uint8Array, cellCount),
+    errors: fromVarints(columns.errors as Uint8Array, columns.errors.length > 0 ? cellCount : 0),
+    state: columns.state as Float64Array,
+    sketches: header.sketches.map((sketch) => ({
+      ...sketch,
+      cells: columns[`sketch${sketch.location}`] as Uint32Array,
+    })),
+  };
+}
+
+/** The tally is copied before this returns, so folding can go on while the copy is compressed. */
+export function encodeCheckpoint({ ranking, totals, sources }: Tally): Promise<Buffer> {
+  const header: CheckpointHeader = { totals, sources: [...sources] };
+  const bytes = pack(header, { ranking: packRanking(ranking.save()) });
+  return promisify(gzip)(bytes, { level: constants.Z_BEST_SPEED, chunkSize: 1 << 20 });
+}
+
+/** gzip's checksum makes this fail on a damaged checkpoint. */
+export async function decodeCheckpoint(stored: Buffer, settings: RankingSettings): Promise<Tally> {
+  const { header, columns } = unpack<CheckpointHeader>(await promisify(gunzip)(stored, { chunkSize: 1 << 20 }));
+  const ranking = Ranking.restore(settings, unpackRanking(columns.ranking as Uint8Array));
+  return new Tally(ranking, header.totals, new Map(header.sources));
+}

@@ -1,0 +1,97 @@
+import { type Cursor, loadReplica, type Replica } from "./checkpoints.js";
+import { decodeEntry } from "./journal-entry.js";
+import type { Namespace } from "./namespace.js";
+
+/** A shard's journal as last seen. */
+export interface JournalState {
+  /** Bytes that no checkpoint covers. */
+  backlogBytes: number;
+  /** Entries that Redis still holds. */
+  entries: number;
+}
+
+const READ_BYTES = 2 << 20;
+const MAX_ENTRIES_PER_READ = 500;
+const MAX_TIMES_AT_ONE_GAP = 3;
+const STATE_FIELDS = ["id", "sequence", "tag", "bytes", "checkpointedBytes", "trimmedSequence"];
+
+/** Keeps a tally by folding the journal. It never trusts its place: each entry must follow from the one before. */
+export class Follower {
+  /** The last one that was whole. While a new one loads, this still answers. */
+  replica: Replica | undefined;
+  readonly journals: JournalState[];
+  private readonly gaps: { tag: string; times: number }[] = [];
+  private running: Promise<unknown> = Promise.resolve();
+  private queued: Promise<Replica> | undefined;
+
+  constructor(private readonly namespace: Namespace) {
+    this.journals = namespace.shards.map(() => ({ backlogBytes: 0, entries: 0 }));
+  }
+
+  /** Folds at least as far as each journal reaches now. Callers that arrive during one pass share the next. */
+  catchUp(): Promise<Replica> {
+    this.queued ??= this.running.then(() => {
+      this.queued = undefined;
+      return this.pass();
+    });
+    const { queued } = this;
+    this.running = queued.catch(() => {});
+    return queued;
+  }
+
+  private async pass(): Promise<Replica> {
+    for (
+      let replica = this.replica ?? (await loadReplica(this.namespace));
+      ;
+      replica = await loadReplica(this.namespace)
+    ) {
+      const joined = await Promise.all(this.namespace.shards.map((_, shard) => this.followShard(replica, shard)));
+      if (joined.includes(false)) continue;
+      this.replica = replica;
+      return replica;
+    }
+  }
+
+  /** False if the journal does not go on from the cursor: it was trimmed past it, or rolled back. */
+  private async followShard({ tally, cursors }: Replica, shard: number): Promise<boolean> {
+    const { connection, shards } = this.namespace;
+    const { state, journal } = shards[shard];
+    const [id, sequence, tag, bytes, checkpointed, trimmed] = await connection.call((redis) =>
+      redis.hmget(state, ...STATE_FIELDS),
+    );
+    if (id !== this.namespace.id) {
+      await this.namespace.recover();
+      return false;
+    }
+    const end: Cursor = { sequence: Number(sequence), tag: tag as string, bytes: Number(bytes) };
+    this.journals[shard] = { backlogBytes: end.bytes - Number(checkpointed), entries: end.sequence - Number(trimmed) };
+
+    while (cursors[shard].sequence < end.sequence) {
+      const start = cursors[shard];
+      const entryBytes = (end.bytes - start.bytes) / (end.sequence - start.sequence);
+      const count = Math.min(MAX_ENTRIES_PER_READ, Math.ceil(READ_BYTES / Math.max(1, entryBytes)));
+      const entries = await connection.call((redis) =>
+        redis.xrangeBuffer(journal, start.sequence + 1, end.sequence, "COUNT", count),
+      );
+      if (entries.length === 0) return this.noteGap(shard, start);
+      for (const [, [, follows, , entryTag, , total, , rows, , seen]] of entries) {
+        if (follows.toString() !== cursors[shard].tag) return this.noteGap(shard, cursors[shard]);
+        tally.add(decodeEntry(rows, seen));
+        cursors[shard] = {
+          sequence: cursors[shard].sequence + 1,
+          tag: entryTag.toString(),
+          bytes: Number(total.toString()),
+        };
+      }
+    }
+    return cursors[shard].tag === end.tag;
+  }
+
+  /** A trim or a rollback is cured by loading again, but a hole would stop every attempt at the same place. */
+  private noteGap(shard: number, { tag }: Cursor): false {
+    const last = this.gaps[shard];
+    this.gaps[shard] = { tag, times: last?.tag === tag ? last.times + 1 : 1 };
+    if (this.gaps[shard].times > MAX_TIMES_AT_ONE_GAP) throw this.namespace.lossError("its journal has lost entries");
+    return false;
+  }
+}

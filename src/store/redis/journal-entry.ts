@@ -1,0 +1,72 @@
+import type { Batch } from "../../events/batch.js";
+import { type ByteList, ByteListBuilder, entryCount } from "../../events/byte-list.js";
+import type { Outcome } from "../tally.js";
+import { narrow, type PackedColumns, pack, packList, unpack, unpackList } from "./packed.js";
+
+interface EntryHeader {
+  source: string;
+  rejected: Record<string, number>;
+}
+
+const entries = new ByteListBuilder();
+
+/** The codes of some rows, renumbered into a list of only the entries that they use. */
+function recode(name: string, codes: Int32Array, list: ByteList, rows: Int32Array): PackedColumns {
+  const places = new Int32Array(entryCount(list));
+  const recoded = new Int32Array(rows.length);
+  for (let at = 0; at < rows.length; at++) {
+    const code = codes[rows[at]];
+    if (places[code] === 0) {
+      entries.add(list.bytes, list.offsets[code], list.offsets[code + 1]);
+      places[code] = entries.length;
+    }
+    recoded[at] = places[code] - 1;
+  }
+  return { [`${name}Codes`]: narrow(recoded, entries.length), ...packList(name, entries.take()) };
+}
+
+/**
+ * Some rows of a batch, standing alone and without their ids. `answerBits` says, for each row, which bit of the
+ * script's answer tells whether its id had been seen.
+ */
+export function encodeEntry(
+  header: EntryHeader,
+  batch: Batch,
+  rows: Int32Array,
+  answerBits: Int32Array,
+  bitCount: number,
+): Buffer {
+  return pack(header, {
+    answerBits: narrow(answerBits, bitCount),
+    ...recode("location", batch.locations, batch.locationKeys, rows),
+    ...recode("item", batch.items, batch.itemNames, rows),
+  });
+}
+
+/** Sets each row's bit as it goes, so that a second copy in the same entry is a duplicate. */
+function freshRows(answerBits: Int32Array, seen: Uint8Array): Int32Array {
+  const fresh = new Int32Array(answerBits.length);
+  let count = 0;
+  for (let row = 0; row < answerBits.length; row++) {
+    const bit = answerBits[row];
+    fresh[count] = row;
+    count += ~(seen[bit >> 3] >> (bit & 7)) & 1;
+    seen[bit >> 3] |= 1 << (bit & 7);
+  }
+  return fresh.subarray(0, count);
+}
+
+export function decodeEntry(stored: Buffer, seen: Buffer): Outcome {
+  const { header, columns } = unpack<EntryHeader>(stored);
+  return {
+    source: header.source,
+    rejected: header.rejected,
+    detections: {
+      locations: new Int32Array(columns.locationCodes),
+      locationKeys: unpackList("location", columns),
+      items: new Int32Array(columns.itemCodes),
+      itemNames: unpackList("item", columns),
+    },
+    fresh: freshRows(new Int32Array(columns.answerBits), new Uint8Array(seen)),
+  };
+}

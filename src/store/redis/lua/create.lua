@@ -1,0 +1,9 @@
+#!lua flags=allow-oom
+-- Creates a hash with all its fields, unless it exists.
+--
+-- KEYS   a namespace's meta, or a shard's state
+-- ARGV   fields and values, among them `id`
+-- Result the id that the hash has
+
+if redis.call('EXISTS', KEYS[1]) == 0 then redis.call('HSET', KEYS[1], unpack(ARGV)) end
+return redis.call('HGET', KEYS[1], 'id')

@@ -1,0 +1,190 @@
+import { randomBytes } from "node:crypto";
+import { GeotopError } from "../../errors.js";
+import type { LocationType } from "../../events/encode-batch.js";
+import { checkAgreement, contradiction, DEFAULT_SETTINGS, type Settings, withDefaults } from "../settings.js";
+import type { Connection } from "./connection.js";
+import {
+  META_PATTERN,
+  type NamespaceKeys,
+  nameOfMetaKey,
+  namespaceKeys,
+  type ShardKeys,
+  shardKeys,
+  shardTags,
+} from "./keys.js";
+
+export const FORMAT_VERSION = 1;
+const SHARDS_PER_NODE = 4;
+
+export interface NamespaceRequest extends Partial<Settings> {
+  namespace: string;
+  locationType?: LocationType;
+}
+
+export function randomToken(): string {
+  return randomBytes(8).toString("hex");
+}
+
+export async function listNamespaces(connection: Connection): Promise<string[]> {
+  const keys = await connection.onEachNode(async (node) => {
+    const found: string[] = [];
+    for await (const some of node.scanStream({ match: META_PATTERN, count: 1000 })) found.push(...some);
+    return found;
+  });
+  return [...new Set(keys.flat())].map(nameOfMetaKey).sort();
+}
+
+async function notFound(connection: Connection, name: string): Promise<GeotopError> {
+  const names = (await listNamespaces(connection)).map((other) => JSON.stringify(other));
+  const others =
+    names.length > 0 ? `Those that exist: ${names.join(", ")}.` : "It has none yet: backfill or run creates one.";
+  return new GeotopError("NAMESPACE", `Redis at ${connection.address} has no namespace "${name}". ${others}`);
+}
+
+/** One independent ranking in Redis: its identity, its settings and its keys. */
+export class Namespace {
+  /** Random, so that a namespace made again under the same name is not taken for this one. */
+  readonly id: string;
+  readonly createdAt: string;
+  readonly settings: Settings;
+  readonly keys: NamespaceKeys;
+  readonly shards: ShardKeys[];
+  /** Unset until the first usable record. */
+  locationType: LocationType | undefined;
+
+  private constructor(
+    readonly connection: Connection,
+    readonly name: string,
+    meta: Record<string, string>,
+  ) {
+    if (meta.format !== String(FORMAT_VERSION)) {
+      throw new GeotopError(
+        "NAMESPACE",
+        `Namespace "${name}" is stored in format ${meta.format}, and this geotop reads formats up to ${FORMAT_VERSION}. Upgrade geotop.`,
+      );
+    }
+    this.id = meta.id;
+    this.createdAt = meta.createdAt;
+    this.settings = withDefaults(JSON.parse(meta.settings), DEFAULT_SETTINGS);
+    this.locationType = meta.locationType as LocationType | undefined;
+    this.keys = namespaceKeys(name);
+    this.shards = (JSON.parse(meta.shardTags) as string[]).map(shardKeys);
+  }
+
+  /** The namespace, if it exists and agrees with the request. */
+  static async find(connection: Connection, request: NamespaceRequest): Promise<Namespace | undefined> {
+    const { namespace: name, locationType } = request;
+    const meta = await connection.call((redis) => redis.hgetall(namespaceKeys(name).meta));
+    if (Object.keys(meta).length === 0) return undefined;
+    const namespace = new Namespace(connection, name, meta);
+    if (meta.deleting)
+      throw new GeotopError("NAMESPACE", `Namespace "${name}" is partly deleted. Run geotop delete again.`);
+    checkAgreement(name, namespace.settings, request);
+    namespace.checkLocationType(locationType);
+    await namespace.createMissingShards();
+    return namespace;
+  }
+
+  static async open(connection: Connection, request: NamespaceRequest): Promise<Namespace> {
+    const namespace = await Namespace.find(connection, request);
+    if (!namespace) throw await notFound(connection, request.namespace);
+    return namespace;
+  }
+
+  /** Of several processes that create one namespace at once, the first decides its settings. */
+  static async openOrCreate(connection: Connection, request: NamespaceRequest): Promise<Namespace> {
+    const nodes = await connection.onEachNode(async () => 1);
+    const shards = connection.isCluster ? SHARDS_PER_NODE * nodes.length : 1;
+    const settings = withDefaults(request, { ...DEFAULT_SETTINGS, shards });
+    const meta = {
+      format: String(FORMAT_VERSION),
+      id: randomToken(),
+      createdAt: new Date().toISOString(),
+      settings: JSON.stringify(settings),
+      shardTags: JSON.stringify(shardTags(request.namespace, settings.shards)),
+    };
+    await connection.script("create", [namespaceKeys(request.namespace).meta], Object.entries(meta).flat());
+    const namespace = await Namespace.open(connection, request);
+    if (request.locationType)
+      namespace.checkLocationType(request.locationType, await namespace.settleLocationType(request.locationType));
+    return namespace;
+  }
+
+  /** Removes the namespace's own keys, by name. If it is cut short, it can be run again. */
+  static async delete(connection: Connection, name: string, confirm: () => Promise<void>): Promise<void> {
+    const meta = await connection.call((redis) => redis.hgetall(namespaceKeys(name).meta));
+    if (Object.keys(meta).length === 0) throw await notFound(connection, name);
+    const namespace = new Namespace(connection, name, meta);
+    await confirm();
+    await namespace.note(namespace.keys.meta, "deleting", "1");
+    for (const keys of [...namespace.shards, namespace.keys]) {
+      await connection.call((redis) => redis.unlink(Object.values(keys)));
+    }
+  }
+
+  /** Fixes the type of the location ids, unless it is fixed already, and returns it. */
+  async settleLocationType(proposal: LocationType): Promise<LocationType> {
+    this.locationType = (await this.note(this.keys.meta, "locationType", proposal, "HSETNX")) as LocationType;
+    return this.locationType;
+  }
+
+  /** Sets a field of one of the namespace's own hashes, and returns its value. */
+  async note(key: string, field: string, value: string, command: "HSET" | "HSETNX" = "HSET"): Promise<string> {
+    const stored = await this.connection.script("note", [this.keys.meta, key], [this.id, command, field, value]);
+    if (stored === null) throw this.goneError();
+    return stored as string;
+  }
+
+  /** Takes or renews a lease, and returns the server's time. Returns nothing if another holds it. */
+  async lease(name: string, token: string, holdMs: number): Promise<number | undefined> {
+    const now = await this.connection.script("lease", [this.keys.meta], [this.id, name, token, String(holdMs)]);
+    return (now as number) || undefined;
+  }
+
+  /** Call when a shard has no state. It may only have been rolled back to before its creation, which can be undone. */
+  async recover(): Promise<void> {
+    const [id, deleting] = await this.connection.call((redis) => redis.hmget(this.keys.meta, "id", "deleting"));
+    if (id !== this.id || deleting) throw this.goneError();
+    await this.createMissingShards();
+  }
+
+  private async createMissingShards(): Promise<void> {
+    const { id, connection } = this;
+    const state = {
+      id,
+      sequence: "0",
+      tag: id,
+      bytes: "0",
+      checkpointedBytes: "0",
+      trimmedSequence: "0",
+      trimmedTag: id,
+    };
+    await Promise.all(
+      this.shards.map(async (shard) => {
+        const found =
+          (await connection.call((redis) => redis.hget(shard.state, "id"))) ??
+          (await connection.script("create", [shard.state], Object.entries(state).flat()));
+        if (found !== id) throw this.lossError("it has keys that an earlier namespace of this name left");
+      }),
+    );
+  }
+
+  private checkLocationType(given: LocationType | undefined, stored = this.locationType): void {
+    if (given && stored && given !== stored) throw contradiction(this.name, "locationType", stored, given);
+  }
+
+  private goneError(): GeotopError {
+    return new GeotopError(
+      "NAMESPACE_GONE",
+      `Namespace "${this.name}" is gone from Redis at ${this.connection.address}: it was deleted, or Redis lost its data.`,
+    );
+  }
+
+  /** For a loss that no replay can make good. */
+  lossError(what: string): GeotopError {
+    return new GeotopError(
+      "DATA_LOST",
+      `Namespace "${this.name}" is damaged: ${what}. Restore Redis from a backup, or run geotop delete and load the data again.`,
+    );
+  }
+}

@@ -1,0 +1,141 @@
+import { GeotopError } from "../../errors.js";
+import type { Batch } from "../../events/batch.js";
+import { Outage, pause } from "../../waiting.js";
+import type { AppendOptions } from "../store.js";
+import { countByReason } from "../tally.js";
+import { encodeEntry } from "./journal-entry.js";
+import type { ShardKeys } from "./keys.js";
+import { type Namespace, randomToken } from "./namespace.js";
+import { nextRequest, rowsByShard } from "./seen-request.js";
+
+/** One script call's worth of a batch, for one shard. */
+interface Piece {
+  from: number;
+  to: number;
+  /** The script's last four arguments. */
+  payload: (string | Buffer)[];
+}
+
+type Status = "ok" | "elsewhere" | "early" | "journal-full" | "redis-full" | "gone" | "damaged";
+
+const ROOM_POLL_MS = 200;
+/** A full journal usually clears in a moment, which is not worth a word. */
+const QUIET_WAIT_MS = 2000;
+
+function positionOf({ from, offsets }: Batch, row: number): number {
+  return from + (offsets ? offsets[row] : row);
+}
+
+function firstAtOrAfter(batch: Batch, rows: Int32Array, position: number): number {
+  let low = 0;
+  for (let high = rows.length; low < high; ) {
+    const middle = (low + high) >> 1;
+    if (positionOf(batch, rows[middle]) < position) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+/** Sends batches to the shards. Every shard hears of every batch, rows or none, so that its position moves too. */
+export class Writer {
+  private readonly shortage: Outage;
+
+  constructor(
+    private readonly namespace: Namespace,
+    private readonly journalLimitBytes: number,
+    /** Called while writers wait for room that a checkpoint would free. */
+    private readonly onShortage: () => void,
+  ) {
+    this.shortage = new Outage((message) => namespace.connection.warn(message));
+  }
+
+  /** Why writes are waiting, if they are. */
+  get trouble(): string | undefined {
+    return this.shortage.cause;
+  }
+
+  async append(source: string, batch: Batch, options: AppendOptions): Promise<number> {
+    const lists = rowsByShard(batch, this.namespace.shards.length);
+    return Math.min(
+      ...(await Promise.all(lists.map((rows, shard) => this.appendToShard(source, batch, options, shard, rows)))),
+    );
+  }
+
+  private async appendToShard(
+    source: string,
+    batch: Batch,
+    options: AppendOptions,
+    shard: number,
+    rows: Int32Array,
+  ): Promise<number> {
+    const pieceFrom = (from: number): Piece => {
+      const rest = rows.subarray(firstAtOrAfter(batch, rows, from));
+      const request = nextRequest(batch, rest);
+      const to = request.rows.length < rest.length ? positionOf(batch, rest[request.rows.length]) : batch.to;
+      // Rejects have no id, so the first shard counts them.
+      const rejects =
+        shard > 0 ? [] : batch.rejects.filter(({ offset }) => batch.from + offset >= from && batch.from + offset < to);
+      const header = { source, rejected: countByReason(rejects) };
+      const isEmpty = request.rows.length + rejects.length === 0;
+      const entry = isEmpty ? "" : encodeEntry(header, batch, request.rows, request.answerBits, request.bitCount);
+      return { from, to, payload: [entry, request.pages, request.integers, request.texts] };
+    };
+
+    for (let piece = pieceFrom(batch.from); ; ) {
+      const mark = piece.to === batch.to ? options.mark : undefined;
+      const reply = this.send(this.namespace.shards[shard], source, piece, { ...options, mark });
+      // The next piece is made while Redis works on this one.
+      const next = piece.to < batch.to ? pieceFrom(piece.to) : undefined;
+      const [status, position] = await reply;
+      if (status === "early" || position < batch.from || position >= batch.to) return position;
+      piece = next?.from === position ? next : pieceFrom(position);
+    }
+  }
+
+  /** Waits for as long as there is no room. */
+  private async send(
+    shard: ShardKeys,
+    source: string,
+    piece: Piece,
+    options: AppendOptions,
+  ): Promise<[Status, number]> {
+    const { namespace } = this;
+    const { address, closed } = namespace.connection;
+    for (let waitedMs = 0; ; waitedMs += ROOM_POLL_MS) {
+      const [status, position] = await this.runScript(shard, source, piece, options);
+      if (status === "damaged") throw namespace.lossError("a key of its seen-set has been deleted or evicted");
+      if (status === "gone") {
+        await namespace.recover();
+      } else if (status === "redis-full") {
+        this.shortage.report(
+          `Redis at ${address} is full, so writing waits. Raise its maxmemory, or free some memory.`,
+        );
+      } else if (status !== "journal-full") {
+        if (waitedMs > 0) this.shortage.end("Redis has room again.");
+        return [status, Number(position)];
+      } else if (waitedMs >= QUIET_WAIT_MS) {
+        this.shortage.report("The journal is at its limit, so writing waits for a checkpoint.");
+      }
+      this.onShortage();
+      await pause(ROOM_POLL_MS, closed);
+    }
+  }
+
+  private async runScript(
+    shard: ShardKeys,
+    source: string,
+    piece: Piece,
+    { mark = "", after }: AppendOptions,
+  ): Promise<[Status, string]> {
+    const { id, shards, connection } = this.namespace;
+    const keys = [shard.state, shard.positions, shard.journal, shard.pages, shard.integers, shard.texts];
+    const limit = Math.ceil(this.journalLimitBytes / shards.length);
+    const head = [id, source, piece.from, piece.to, mark, after?.source ?? "", after?.end ?? "", randomToken(), limit];
+    try {
+      return (await connection.script("append", keys, [...head.map(String), ...piece.payload])) as [Status, string];
+    } catch (error) {
+      if (error instanceof GeotopError && error.code === "REDIS_FULL") return ["redis-full", ""];
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,287 @@
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { backfill } from "../dist/jobs/backfill.js";
+import { exportSnapshot } from "../dist/jobs/snapshot.js";
+import { CASES } from "./support/cases.js";
+import { geotop, geotopJson } from "./support/cli.js";
+import { rankingIn, sql } from "./support/duckdb.js";
+import { csvOf, HEADER, ROOT, readCsv, scratch } from "./support/files.js";
+import { mixedRecords, naiveModel, seededRandom } from "./support/model.js";
+import { background, describeWithRedis, expectModel, openStore, ownRedis } from "./support/redis.js";
+import { RedisServer } from "./support/redis-server.js";
+import { freePort, until } from "./support/until.js";
+
+const SMALL = `${HEADER}\n1,1,car\n2,1,car\n2,1,car\n3,2,bus\n,2,bus\n`;
+const quiet = () => {};
+
+describeWithRedis("on one Redis", () => {
+  let redis;
+  beforeAll(async () => (redis = await RedisServer.start()));
+  afterAll(() => redis.stop());
+  const at = (namespace) => ["--redis", redis.url, "--namespace", namespace];
+
+  test.each(CASES)(
+    "$name, backfilled twice and exported, gives the expected rows",
+    async ({ name, options, expected }) => {
+      const job = { ...options, redis: redis.url, namespace: name, schema: "full", output: scratch().path("top.csv") };
+      const { totals } = await backfill(job, quiet);
+      expect(await backfill(job, quiet)).toMatchObject({ totals: { read: 0 }, skipped: totals.read });
+      expect((await exportSnapshot(job, quiet)).totals).toEqual(totals);
+      expect(readCsv(job.output).map((row) => row.slice(0, 5))).toEqual(expected);
+    },
+  );
+
+  test("a file is known by its content and its partition, not by its name", async () => {
+    const rows = "detection_oid,item_name\n1,car\n";
+    const { path, write } = scratch({ "a.csv": SMALL, "copy.csv": SMALL });
+    const add = async (...inputA) =>
+      (await backfill({ inputA, redis: redis.url, namespace: "content" }, quiet)).totals.read;
+    expect([await add(path("a.csv")), await add(path("copy.csv"))]).toEqual([5, 0]);
+    expect(await add(write("a.csv", `${SMALL}4,1,van\n`))).toBe(6);
+    expect(await add(...[1, 2].map((id) => write(`geographical_location_oid=${id}/part.csv`, rows)))).toBe(2);
+  });
+
+  test("a namespace keeps its settings, and most of its first records fix the type of its location ids", async () => {
+    const { dir: cwd } = scratch({ "a.csv": `${SMALL}9,north,car\n`, "b.csv": `${HEADER}\n1,2,car\n` });
+    const first = await geotopJson(
+      ["backfill", "--input-a", "a.csv", "--dedupe-key", "location-item-detection", ...at("set")],
+      { cwd },
+    );
+    expect(first.rejectedByReason).toMatchObject({ "location id is not an integer": 1 });
+    expect(await geotopJson(["backfill", "--input-a", "b.csv", ...at("set")], { cwd })).toMatchObject({ counted: 1 });
+    for (const flags of [
+      "--dedupe-key detection",
+      "--shards 2",
+      "--location-type text",
+      "--max-items-per-location 9",
+    ]) {
+      const { code, stderr } = await geotop(["snapshot", ...at("set"), ...flags.split(" ")]);
+      expect([code, stderr]).toEqual([1, expect.stringContaining(`has ${flags.split(" ")[0]} `)]);
+    }
+    await redis.client.hset("geotop:{set}:meta", "format", 2);
+    expect((await geotop(["status", ...at("set")])).stderr).toMatch(/format 2.*Upgrade geotop/);
+  });
+
+  test("input with nothing usable creates no namespace", async () => {
+    const inputA = scratch().write("a.csv", `${HEADER}\n,1,car\n`);
+    await expect(backfill({ inputA, redis: redis.url, namespace: "unusable" }, quiet)).rejects.toThrow(
+      /Every record is unusable/,
+    );
+    expect(await redis.client.keys("*unusable*")).toEqual([]);
+  });
+
+  test("a snapshot says what it is, takes any X, and shows in status", async () => {
+    const names = "geographical_location_oid,geographical_location\n1,Quay\n";
+    const { dir: cwd, path } = scratch({ "a.csv": `${SMALL}4,1,van\n`, "b.csv": names });
+    await geotopJson(["backfill", "--input-a", "a.csv", "--rejects", "bad.csv", ...at("shown")], { cwd });
+    expect(readCsv(path("bad.csv"))[1].slice(0, 3)).toEqual(["a.csv", "6", "detection id is missing"]);
+    const options = { redis: redis.url, namespace: "shown", schema: "full", output: path("top.parquet") };
+    expect((await exportSnapshot({ ...options, topX: 1 }, quiet)).ranking.ranks).toHaveLength(2);
+    const { takenAt } = await exportSnapshot({ ...options, topX: 5 }, quiet);
+    expect(await rankingIn(options.output)).toHaveLength(3);
+
+    const totals = { read: 6, counted: 4, duplicates: 1, rejected: 1 };
+    const metadata = Object.fromEntries(
+      await sql(`SELECT decode(key), decode(value) FROM parquet_kv_metadata('${options.output}')`),
+    );
+    expect(metadata["geotop.taken_at"]).toBe(takenAt);
+    expect(JSON.parse(metadata["geotop.totals"])).toMatchObject(totals);
+    expect(JSON.parse(metadata["geotop.settings"])).toMatchObject({
+      topX: 5,
+      dedupeKey: "detection",
+      maxItemsPerLocation: 4096,
+    });
+
+    const status = await geotopJson(["status", "--input-b", "b.csv", ...at("shown")], { cwd });
+    expect(status).toMatchObject({
+      ...totals,
+      journal: { entries: 0, backlogBytes: 0 },
+      hottest: [{ geographical_location_oid: "1", geographical_location: "Quay", detections: 3, share: 0.75 }, {}],
+      lastSnapshot: { takenAt, rows: 3 },
+      backfills: [{ inputs: ["a.csv"], records: 6, state: "finished" }],
+    });
+    expect(status.storeBytes).toBeGreaterThan(500);
+    expect((await geotop(["status", ...at("shown")])).stdout).toMatch(
+      /^Backfills +a\.csv: 6 records from 1 file, finished/m,
+    );
+  });
+});
+
+describeWithRedis("namespaces", () => {
+  test("delete asks first, and removes one namespace's keys and no others", async () => {
+    const redis = await ownRedis();
+    const inputA = scratch().write("a.csv", SMALL);
+    await redis.client.set("geotop:{a*}:mine", "kept");
+    for (const namespace of ["a", "a*:1:0", "a}:{b"])
+      await backfill({ inputA, redis: redis.url, namespace, shards: 2 }, quiet);
+    const others = (await redis.client.keys("*")).sort();
+    await backfill({ inputA, redis: redis.url, namespace: "a*", shards: 4 }, quiet);
+    const args = ["--redis", redis.url, "--namespace", "a*"];
+    for (const input of ["", "y\n"]) expect((await geotop(["delete", ...args], { input })).code).toBe(1);
+    expect((await geotopJson(["status", ...args])).read).toBe(5);
+    expect((await geotop(["delete", ...args], { input: "a*\n" })).code).toBe(0);
+    expect((await redis.client.keys("*")).sort()).toEqual(others);
+    expect((await geotop(["snapshot", ...args])).stderr).toContain(
+      'no namespace "a*". Those that exist: "a", "a*:1:0", "a}:{b".',
+    );
+  });
+
+  test("the saved store of format 1 opens whole, and still knows its ids and its files", async () => {
+    const fixture = join(ROOT, "test/fixtures/store-v1");
+    const redis = await ownRedis({ dump: join(fixture, "dump.rdb") });
+    const records = mixedRecords(1, 3000);
+    const store = await openStore(redis.url);
+    await expectModel(store, naiveModel(records));
+    const { write, read } = scratch();
+    const add = async (some) =>
+      (await backfill({ inputA: write("a.csv", csvOf(some)), redis: redis.url, namespace: "default" }, quiet)).totals;
+    expect(await add(records.slice(0, 2000))).toMatchObject({ read: 0 });
+    expect(await add(records)).toMatchObject({ read: 3000, counted: 0 });
+    const bounded = await exportSnapshot(
+      { redis: redis.url, namespace: "bounded", topX: 3, schema: "full", output: write("top.csv", "") },
+      quiet,
+    );
+    expect(bounded.totals).toMatchObject(naiveModel(records, { dedupeKey: "location-item-detection" }).totals);
+    expect(read("top.csv")).toBe(readFileSync(join(fixture, "bounded.csv"), "utf8"));
+  });
+});
+
+describeWithRedis("a backfill", () => {
+  const records = mixedRecords(2, 30_000);
+  // The second file disagrees with the first about every id, so the result shows which was counted first.
+  const rivals = records.map((record) => ({ ...record, item: "rival" })).reverse();
+  const files = () => scratch({ "in/1.csv": csvOf(records), "in/2.csv": csvOf(rivals.slice(0, 5000)) });
+  const model = naiveModel([...records, ...rivals.slice(0, 5000)]);
+  const stored = async (redis) =>
+    (await redis.client.hvals("geotop:{default}:positions")).reduce((sum, value) => sum + Number(value), 0);
+
+  describe.each([1, 3])("with %i shards", (shards) => {
+    const argsFor = (redis, ...more) => [
+      "backfill",
+      "--input-a",
+      "in",
+      "--redis",
+      redis.url,
+      "--shards",
+      shards,
+      ...more,
+    ];
+
+    test("is exact after kill -9 at random points, and beside a second copy", async () => {
+      const [redis, { dir: cwd }, random] = [await ownRedis(), files(), seededRandom(shards)];
+      for (let kill = 1; kill <= 3; kill++) {
+        const point = 7000 * kill + random() * 3000;
+        const { child, finished } = background(argsFor(redis, "--rate", 20_000), { cwd });
+        await until(async () => (await stored(redis)) > point);
+        child.kill("SIGKILL");
+        expect((await finished).signal).toBe("SIGKILL");
+      }
+      expect((await geotopJson(["status", "--redis", redis.url])).backfills).toMatchObject([{ state: "unfinished" }]);
+      await Promise.all([1, 2].map(() => geotopJson(argsFor(redis), { cwd })));
+      await expectModel(await openStore(redis.url), model);
+    });
+
+    test("replays what Redis loses, in order", async () => {
+      const [redis, { dir: cwd }] = [await ownRedis(), files()];
+      const { finished } = background(argsFor(redis, "--rate", 20_000, "--json"), { cwd });
+      await until(async () => (await stored(redis)) > 15_000);
+      await redis.client.save();
+      await until(async () => (await stored(redis)) >= 30_000);
+      await redis.crash();
+      const { code, stdout, stderr } = await finished;
+      expect([code, stderr]).toEqual([0, expect.stringContaining("being sent again")]);
+      expect(JSON.parse(stdout)).toMatchObject(model.totals);
+      await expectModel(await openStore(redis.url), model);
+    });
+  });
+
+  test("fails if Redis comes back empty", async () => {
+    const [redis, { dir: cwd }] = [await ownRedis(), files()];
+    const { finished } = background(["backfill", "--input-a", "in", "--redis", redis.url, "--rate", 5000], { cwd });
+    await until(async () => (await stored(redis)) > 0);
+    await redis.crash();
+    expect(await finished).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/error: Namespace "default" is gone/),
+    });
+    expect(await redis.client.dbsize()).toBe(0);
+  });
+
+  test("keeps to its rate", async () => {
+    const redis = await ownRedis();
+    const inputA = scratch().write("a.csv", csvOf(records.slice(0, 1000)));
+    const times = [];
+    await backfill(
+      { inputA, redis: redis.url, namespace: "n", rate: 1000, onProgress: () => times.push(performance.now()) },
+      quiet,
+    );
+    expect(times).toHaveLength(10);
+    expect(times[9] - times[0]).toBeGreaterThan(500);
+  });
+});
+
+describeWithRedis("connecting", () => {
+  const run = (url, ...flags) =>
+    geotop(["backfill", "--input-a", scratch().write("a.csv", SMALL), "--redis", url, ...flags], {
+      env: { GEOTOP_DEBUG: "1" },
+    });
+
+  test("a port with nothing on it, or with something silent, is named", async () => {
+    const silent = createServer(() => {});
+    await new Promise((resolve) => silent.listen(0, "127.0.0.1", resolve));
+    onTestFinished(() => silent.close());
+    for (const port of [await freePort(), silent.address().port]) {
+      const { code, stderr } = await run(`redis://:hunter2@127.0.0.1:${port}`);
+      expect([code, stderr]).toEqual([
+        1,
+        expect.stringMatching(`^error: Cannot reach Redis at 127.0.0.1:${port}: [^\n]+\n$`),
+      ]);
+      expect(stderr).not.toContain("hunter2");
+    }
+  });
+
+  test("an eviction policy that could drop keys is refused, and no persistence draws a warning", async () => {
+    const { url, client } = await ownRedis();
+    await client.config("SET", "maxmemory-policy", "allkeys-lru");
+    expect(await run(url)).toMatchObject({ code: 1, stderr: expect.stringMatching(/allkeys-lru.*noeviction/) });
+    await client.config("SET", "maxmemory-policy", "volatile-lru", "save", "");
+    expect(await run(url)).toMatchObject({ code: 0, stderr: expect.stringContaining("has no persistence") });
+    expect(await client.info("keyspace")).toContain("expires=0");
+  });
+
+  test("TLS and an ACL user work, and no password is ever shown", async () => {
+    const port = await freePort();
+    const redis = await ownRedis({
+      flags(dir) {
+        const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(dir, name));
+        const subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"];
+        execFileSync(
+          "openssl",
+          ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", cert, ...subject],
+          { stdio: "ignore" },
+        );
+        return ["--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key, "--tls-auth-clients", "no"];
+      },
+    });
+    await redis.client.acl("SETUSER", "app", "on", ">s3cr/t#@", "~geotop:*", "+@all", "-@dangerous", "+info");
+    await redis.client.acl("SETUSER", "default", "resetpass", ">other");
+    const trust = ["--redis-ca", join(redis.dir, "cert.pem")];
+    const host = `127.0.0.1:${port}`;
+    for (const [args, code, message] of [
+      [[`rediss://app:s3cr%2Ft%23%40@${host}`, ...trust], 0, /Read 5 records/],
+      [[`rediss://app:s3cr%2Ft%23%40@${host}`], 1, /--redis-ca/],
+      [[`rediss://app:s3cr-wrong@${host}`, ...trust], 1, /refused the user name or the password/],
+      [[`rediss://${host}`, ...trust], 1, /needs a password/],
+      [[`redis://app:s3cr@${host}`], 1, /rediss:\/\//],
+      [[`rediss://app:s3cr/t#@@${host}`], 2, /%2F/],
+      [[redis.url, `--reddis=redis://app:s3cr@${host}`], 2, /unknown option/],
+    ]) {
+      const result = await run(...args);
+      expect(result).toMatchObject({ code, stderr: expect.stringMatching(message) });
+      expect(result.stdout + result.stderr).not.toContain("s3cr");
+    }
+  });
+});

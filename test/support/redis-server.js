@@ -1,0 +1,65 @@
+import { copyFileSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { Redis } from "ioredis";
+import { hasDocker, isInstalled, launchContainer, launchProcess } from "./services.js";
+import { freePort, until } from "./until.js";
+
+const IMAGE = "redis:7.4";
+
+export const REDIS_ADVICE =
+  "The Redis tests need redis-server 7 or later on the PATH (apt-get install redis-server, or brew install redis), " +
+  "or a Docker engine.";
+
+export function hasRedis() {
+  return hasDocker() || isInstalled("redis-server", "--version");
+}
+
+/** A Redis of its own, on a free loopback port. It saves only when told to, so a restart goes back to the last save. */
+export class RedisServer {
+  dir = mkdtempSync(join(tmpdir(), "geotop-redis-"));
+
+  /** `flags` may be a function of the server's folder. */
+  static async start({ flags = [], dump } = {}) {
+    const server = new RedisServer();
+    if (dump) copyFileSync(dump, join(server.dir, "dump.rdb"));
+    server.flags = typeof flags === "function" ? await flags(server.dir) : flags;
+    server.port = await freePort();
+    server.url = `redis://127.0.0.1:${server.port}`;
+    server.client = new Redis(server.url, { lazyConnect: true, retryStrategy: () => 20, maxRetriesPerRequest: 0 });
+    server.client.on("error", () => {});
+    await server.launch();
+    return server;
+  }
+
+  async launch() {
+    // A rule that never fires, so that the server counts as persistent.
+    const args = [
+      "--port",
+      this.port,
+      "--bind",
+      "127.0.0.1",
+      "--dir",
+      this.dir,
+      "--save",
+      "86400 1000000000",
+      ...this.flags,
+    ];
+    this.kill = hasDocker()
+      ? await launchContainer(IMAGE, ["redis-server", ...args], this.dir)
+      : launchProcess("redis-server", args);
+    await until(async () => (await this.client.dbsize()) >= 0);
+  }
+
+  /** Loses every write since the last `SAVE`, and the script cache. */
+  async crash() {
+    await this.kill();
+    await this.launch();
+  }
+
+  async stop() {
+    this.client.disconnect();
+    await this.kill();
+    rmSync(this.dir, { recursive: true, force: true });
+  }
+}

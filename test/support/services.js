@@ -1,0 +1,44 @@
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+
+export function isInstalled(command, ...args) {
+  return spawnSync(command, args, { stdio: "ignore", timeout: 10_000 }).status === 0;
+}
+
+let docker;
+
+/** Servers share the host's loopback, as tests that restart them on one port need. Only Linux engines allow that. */
+export function hasDocker() {
+  docker ??= process.platform === "linux" && !process.env.GEOTOP_TEST_NO_DOCKER && isInstalled("docker", "info");
+  return docker;
+}
+
+const children = new Set();
+process.on("exit", () => {
+  for (const child of children) child.kill("SIGKILL");
+});
+
+/** Starts a server, and returns the function that kills it. */
+export function launchProcess(command, args, onOutput = () => {}) {
+  const child = spawn(command, args.map(String), { stdio: ["ignore", "pipe", "pipe"] });
+  for (const stream of [child.stdout, child.stderr]) stream.on("data", onOutput);
+  children.add(child);
+  const exited = once(child, "exit").finally(() => children.delete(child));
+  return async () => {
+    child.kill("SIGKILL");
+    await exited;
+  };
+}
+
+/** As `launchProcess`, in a container that sees `dir` at the same path. */
+export async function launchContainer(image, command, dir) {
+  const { GenericContainer, Wait } = await import("testcontainers");
+  const container = await new GenericContainer(image)
+    .withNetworkMode("host")
+    .withUser(`${process.getuid()}:${process.getgid()}`)
+    .withBindMounts([{ source: dir, target: dir }])
+    .withEntrypoint(command.map(String))
+    .withWaitStrategy(Wait.forLogMessage(/./))
+    .start();
+  return () => container.stop({ timeout: 0 });
+}
