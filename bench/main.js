@@ -1,17 +1,18 @@
-// usage: npm run bench -- [SUITE...] [--runs N] [--data DIR]
+// usage: npm run bench -- [SUITE...] [--runs N] [--data DIR] [--all-peers]
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { files, scale } from "./files.js";
 import { store } from "./store.js";
+import { stream } from "./stream.js";
 
-const SUITES = { files, scale, store };
-const DEFAULT_SUITES = ["files", "store"];
+const SUITES = { files, scale, store, stream };
+const DEFAULT_SUITES = ["files", "store", "stream"];
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runs: { type: "string", default: "5" }, data: { type: "string" } },
+  options: { runs: { type: "string", default: "5" }, data: { type: "string" }, "all-peers": { type: "boolean" } },
 });
 const names = positionals.length > 0 ? positionals : DEFAULT_SUITES;
 if (!names.every((name) => Object.hasOwn(SUITES, name))) {
@@ -24,4 +25,9 @@ process.on("exit", () => rmSync(workDir, { recursive: true, force: true }));
 process.on("SIGINT", () => process.exit(130));
 console.log(`${cpus().length} cores (${cpus()[0].model}), Node ${process.version}, medians of ${values.runs} runs`);
 for (const name of names)
-  await SUITES[name]({ workDir, dataDir: resolve(values.data ?? workDir), runs: Number(values.runs) });
+  await SUITES[name]({
+    workDir,
+    dataDir: resolve(values.data ?? workDir),
+    runs: Number(values.runs),
+    allPeers: values["all-peers"],
+  });

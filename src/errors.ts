@@ -11,7 +11,10 @@ export type ErrorCode =
   | "NAMESPACE"
   | "NAMESPACE_GONE"
   | "DATA_LOST"
-  | "STOPPED";
+  | "STOPPED"
+  | "KAFKA"
+  | "GAP"
+  | "HTTP";
 
 /** A failure whose message names the cause, and is fit to show without a stack trace. */
 export class GeotopError extends Error {

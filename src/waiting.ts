@@ -1,3 +1,5 @@
+import { setMaxListeners } from "node:events";
+
 /** Resolves after the time, or as soon as the signal is aborted. */
 export function pause(ms: number, signal?: AbortSignal): Promise<void> {
   return new Promise((resolve) => {
@@ -9,6 +11,38 @@ export function pause(ms: number, signal?: AbortSignal): Promise<void> {
     const timer = setTimeout(finish, signal?.aborted ? 0 : ms);
     signal?.addEventListener("abort", finish);
   });
+}
+
+export function whenAborted(signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => (signal.aborted ? resolve() : signal.addEventListener("abort", () => resolve())));
+}
+
+export function backOffMs(failures: number): number {
+  return Math.min(50 * 2 ** failures, 2000);
+}
+
+/** Rejects if the work takes too long or the signal is aborted. The work itself goes on. */
+export function withDeadline<T>(work: Promise<T>, ms: number, signal?: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const cleanUp = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", giveUp);
+    };
+    const giveUp = (): void => {
+      cleanUp();
+      reject(signal?.reason ?? new Error("no answer"));
+    };
+    const timer = setTimeout(giveUp, ms);
+    signal?.addEventListener("abort", giveUp);
+    work.then(resolve, reject).finally(cleanUp);
+  });
+}
+
+/** A signal that many waits can share, without Node taking them for a leak. */
+export function sharedAbortController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
 }
 
 const REMINDER_MS = 30_000;

@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
@@ -6,6 +5,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import { backfill } from "../dist/jobs/backfill.js";
 import { exportSnapshot } from "../dist/jobs/snapshot.js";
 import { CASES } from "./support/cases.js";
+import { makeCertificate } from "./support/certificate.js";
 import { geotop, geotopJson } from "./support/cli.js";
 import { rankingIn, sql } from "./support/duckdb.js";
 import { csvOf, HEADER, ROOT, readCsv, scratch } from "./support/files.js";
@@ -256,13 +256,7 @@ describeWithRedis("connecting", () => {
     const port = await freePort();
     const redis = await ownRedis({
       flags(dir) {
-        const [key, cert] = ["key.pem", "cert.pem"].map((name) => join(dir, name));
-        const subject = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"];
-        execFileSync(
-          "openssl",
-          ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", cert, ...subject],
-          { stdio: "ignore" },
-        );
+        const { key, cert } = makeCertificate(dir);
         return ["--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key, "--tls-auth-clients", "no"];
       },
     });

@@ -81,7 +81,14 @@ test("a bad CSV row spoils only itself", async () => {
 
 test("a bad JSON line spoils only itself, even the first", async () => {
   const record = (id, item = '"car"') => `{"detection_oid":${id},"geographical_location_oid":5,"item_name":${item}}`;
-  const bad = ['{"detection_oid":1,', "7", record("1e300"), record(true), record(1, '"\\ud800"'), "[".repeat(9999)];
+  const bad = [
+    '{"detection_oid":1,',
+    "7",
+    record("1e300"),
+    record(true),
+    record(1, '"\\ud800"'),
+    "[".repeat(9999) + "]".repeat(9999),
+  ];
   const { lines, rejectedByReason, warnings } = await rankContent("a.ndjson", `${bad.join("\n")}\n${JSON_LINES}{"det`);
   expect(lines).toEqual(CLEAN.lines);
   expect(rejectedByReason).toEqual({

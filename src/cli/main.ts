@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
-import { constants } from "node:os";
 import { Command, CommanderError } from "commander";
 import { GeotopError, messageOf } from "../errors.js";
 import { removeUnfinishedFiles } from "../export/atomic-file.js";
@@ -9,6 +8,8 @@ import { deleteCommand } from "./delete.js";
 import { readEnvironment } from "./flags.js";
 import { generateCommand } from "./generate.js";
 import { rankCommand } from "./rank.js";
+import { runCommand } from "./run.js";
+import { exitOnSignals } from "./signals.js";
 import { snapshotCommand } from "./snapshot.js";
 import { statusCommand } from "./status.js";
 import { say } from "./terminal.js";
@@ -29,6 +30,7 @@ function buildProgram(): Command {
   program.addHelpText("afterAll", "\nEvery flag is also an environment variable: --top-x is GEOTOP_TOP_X.");
   for (const command of [
     rankCommand(),
+    runCommand(),
     backfillCommand(),
     snapshotCommand(),
     statusCommand(),
@@ -55,12 +57,12 @@ function report(error: unknown): number {
 }
 
 process.on("exit", removeUnfinishedFiles);
-for (const signal of ["SIGINT", "SIGTERM"] as const) {
-  process.on(signal, () => process.exit(128 + constants.signals[signal]));
-}
+exitOnSignals();
 // A closed pipe, as after `| head`, means that the reader has all it wants.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => process.exit(error.code === "EPIPE" ? 0 : report(error)));
 
-process.exitCode = await buildProgram()
+await buildProgram()
   .parseAsync()
-  .then(() => 0, report);
+  .catch((error: unknown) => {
+    process.exitCode = report(error);
+  });

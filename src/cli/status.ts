@@ -1,10 +1,13 @@
 import { Command } from "commander";
+import type { PartitionLag } from "../jobs/lag.js";
 import type { NameOptions } from "../jobs/location-names.js";
 import type { StoreOptions } from "../jobs/open-store.js";
 import type { Status } from "../jobs/status.js";
+import type { KafkaOptions } from "../sources/kafka/kafka-options.js";
 import type { BackfillStatus } from "../store/redis/backfill-log.js";
 import { flagOf } from "../store/settings.js";
 import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags } from "./flags.js";
+import { kafkaFlags } from "./kafka-flags.js";
 import { describeRejects, describeTotals, plural, print, printable, warn, withCommas } from "./terminal.js";
 
 export function statusCommand(): Command {
@@ -14,6 +17,7 @@ export function statusCommand(): Command {
     flag.column(),
     flag.encoding(),
     flag.json(),
+    ...kafkaFlags(false),
     ...[...settingFlags(), flag.topX()].map((option) => option.hideHelp()),
   ]).action(run);
 }
@@ -33,6 +37,10 @@ function describeBackfill({ inputs, files, records, state, startedAt, finishedAt
   return `${shown}: ${plural(records, "record")} from ${plural(files, "file")}, ${when}`;
 }
 
+function describeLag({ topic, partition, lag, offset, seenAt }: PartitionLag): string {
+  return `${topic} partition ${partition}: ${withCommas(lag)} behind, at offset ${offset}, as of ${seenAt}`;
+}
+
 function sectionsOf(status: Status): [string, string[]][] {
   const { journal, lastSnapshot, storeBytes } = status;
   const settings = Object.entries(status.settings).filter(([, value]) => value !== undefined);
@@ -49,19 +57,26 @@ function sectionsOf(status: Status): [string, string[]][] {
       [`${plural(status.locations, "location")}${storeBytes === null ? "" : ` in about ${inUnits(storeBytes)}`}`],
     ],
     ["Journal", [`${inUnits(journal.backlogBytes)} since the last checkpoint`]],
+    ["Lag", status.partitions.map(describeLag)],
     ["Hottest", hottest],
     ["Last snapshot", lastSnapshot ? [`${lastSnapshot.takenAt}, ${lastSnapshot.path}`] : []],
     ["Backfills", status.backfills.map(describeBackfill)],
   ];
 }
 
-async function run(flags: Flags<StoreOptions & NameOptions>): Promise<void> {
+async function run(
+  flags: Flags<StoreOptions & NameOptions & Partial<KafkaOptions> & { topic?: string }>,
+): Promise<void> {
   const { withStore } = await import("../jobs/open-store.js");
   const { loadLocationNames } = await import("../jobs/location-names.js");
   const { statusOf } = await import("../jobs/status.js");
-  const status = await withStore(flags, warn, async (store) =>
-    statusOf(store, await loadLocationNames({ ...flags, columns: flags.column }, warn)),
-  );
+  const { brokers, topic } = flags;
+  const status = await withStore(flags, warn, async (store) => {
+    const names = await loadLocationNames({ ...flags, columns: flags.column }, warn);
+    if (brokers === undefined) return statusOf(store, names);
+    const { askForEnds } = await import("../jobs/topic-ends.js");
+    return statusOf(store, names, await askForEnds(store.namespace, { ...flags, brokers }, topic, warn));
+  });
   if (flags.json) return print(`${JSON.stringify(status)}\n`);
   for (const [title, lines] of sectionsOf(status)) {
     for (const [index, line] of (lines.length > 0 ? lines : ["none"]).entries()) {

@@ -56,3 +56,20 @@ export function batchFrom(batch: Batch, position: number): Batch {
       .map((reject) => ({ ...reject, offset: reject.offset - skipped })),
   };
 }
+
+/** It moves a position over records that are not there. */
+export function emptyBatch(from: number, to: number): Batch {
+  const none = new Int32Array(0);
+  const list = { offsets: new Int32Array(1), bytes: new Uint8Array(0) };
+  return {
+    from,
+    to,
+    rows: 0,
+    ids: none,
+    locations: none,
+    locationKeys: list,
+    items: none,
+    itemNames: list,
+    rejects: [],
+  };
+}

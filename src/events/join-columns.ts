@@ -1,11 +1,13 @@
+import { TextColumnBuilder } from "./column-builders.js";
 import {
+  type BrokenRecord,
   type Column,
   cellText,
   type FlatColumn,
   type IntegerColumn,
   MISSING,
   stateAt,
-  TextColumnBuilder,
+  type Table,
 } from "./columns.js";
 
 export function missingCell(kind: FlatColumn["kind"]): FlatColumn {
@@ -74,4 +76,19 @@ export function joinColumns(parts: Column[]): Column {
     at += part.length;
   }
   return { kind: "dictionary", length: codes.length, codes, values: joinFlatColumns([...firstCodes.keys()]) };
+}
+
+/** The rows of each table in turn. Every table has `lines`. */
+export function joinTables(tables: Table[]): Table {
+  if (tables.length === 1) return tables[0];
+  const lines = new Float64Array(tables.reduce((sum, { length }) => sum + length, 0));
+  const broken = new Map<number, BrokenRecord>();
+  let at = 0;
+  for (const table of tables) {
+    lines.set(table.lines as Float64Array, at);
+    for (const [row, record] of table.broken ?? []) broken.set(at + row, record);
+    at += table.length;
+  }
+  const columns = tables[0].columns.map((_, column) => joinColumns(tables.map((table) => table.columns[column])));
+  return { length: at, columns, broken, lines };
 }

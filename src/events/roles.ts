@@ -18,6 +18,11 @@ export interface WantedColumn {
   name: string;
 }
 
+/** A name is kept as written. Any other cell may be read as the number that it spells. */
+export function holdsNames({ role }: WantedColumn): boolean {
+  return role === "item" || role === "location-name";
+}
+
 function wanted(roles: ColumnRole[], names: ColumnNames): WantedColumn[] {
   return roles.map((role) => ({ role, name: names[role] ?? DEFAULT_COLUMNS[role] }));
 }

@@ -22,3 +22,15 @@ export function addRejected(totals: Totals, reason: string, count: number): void
   totals.rejected += count;
   totals.rejectedByReason[reason] = (totals.rejectedByReason[reason] ?? 0) + count;
 }
+
+/** Never negative, although a rollback can turn a record that was counted into a duplicate of another writer's. */
+export function totalsGained(before: Totals, after: Totals): Totals {
+  const totals = emptyTotals();
+  const usable = Math.max(0, after.counted + after.duplicates - before.counted - before.duplicates);
+  addUsable(totals, usable, Math.min(usable, Math.max(0, after.counted - before.counted)));
+  for (const [reason, count] of Object.entries(after.rejectedByReason)) {
+    if (count > (before.rejectedByReason[reason] ?? 0))
+      addRejected(totals, reason, count - (before.rejectedByReason[reason] ?? 0));
+  }
+  return totals;
+}

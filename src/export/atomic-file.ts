@@ -48,10 +48,12 @@ export class AtomicFile {
     });
   }
 
-  async commit(): Promise<void> {
+  /** With `keepExisting`, a file that has appeared in the meantime stays. */
+  async commit(keepExisting = false): Promise<void> {
     try {
       await this.handle.sync();
       await this.handle.close();
+      if (keepExisting && (await stat(this.target).catch(() => undefined))) return await this.discard();
       await rename(this.draft, this.target);
       unfinished.delete(this.draft);
     } catch (error) {

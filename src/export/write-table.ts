@@ -24,12 +24,12 @@ export async function* encodeTable(table: OutputTable, format: OutputFormat): As
 }
 
 /** Replaces the file atomically, in the format that its extension names. */
-export async function writeTable(path: string, table: OutputTable): Promise<void> {
+export async function writeTable(path: string, table: OutputTable, keepExisting = false): Promise<void> {
   const format = formatOf(path);
   const file = await AtomicFile.create(path);
   try {
     for await (const data of encodeTable(table, format)) await file.write(data);
-    await file.commit();
+    await file.commit(keepExisting);
   } finally {
     await file.discard();
   }

@@ -1,12 +1,11 @@
 import { GeotopError } from "../errors.js";
-import { addRejected, addUsable, emptyTotals, type Totals } from "../events/totals.js";
+import { type Totals, totalsGained } from "../events/totals.js";
 import { checkWritable } from "../export/atomic-file.js";
 import { listFiles } from "../sources/files/list-files.js";
 import { recordBackfill } from "../store/redis/backfill-log.js";
 import { Namespace } from "../store/redis/namespace.js";
 import { RedisStore } from "../store/redis/redis-store.js";
-import type { Tally } from "../store/tally.js";
-import { checkUnchanged, type FileSource, planSources, probeSources } from "./backfill-plan.js";
+import { checkUnchanged, planSources, probeSources } from "./backfill-plan.js";
 import { Replay, type ReplayOptions } from "./backfill-replay.js";
 import { checkFileInput, RejectLog, readerPool, readOptions } from "./file-input.js";
 import { connectAsWriter, type StoreOptions, type Warn } from "./open-store.js";
@@ -45,9 +44,10 @@ export async function backfill(options: BackfillOptions, warn: Warn): Promise<Ba
     if (proposedType) await namespace.settleLocationType(proposedType);
 
     const store = new RedisStore(namespace);
-    const before = totalsOf(await store.read(), sources);
+    const names = sources.map(({ source }) => source);
+    const before = (await store.read()).totalsOf(names);
     void store.maintain();
-    const record = { inputs, sources: sources.map(({ source }) => source), startedAt: new Date().toISOString() };
+    const record = { inputs, sources: names, startedAt: new Date().toISOString() };
     const settings = { dedupeKey: namespace.settings.dedupeKey, locationType: namespace.locationType };
     const replay = new Replay(store, sources, settings, rejects, options);
 
@@ -59,7 +59,7 @@ export async function backfill(options: BackfillOptions, warn: Warn): Promise<Ba
         await checkUnchanged(sources);
         await recordBackfill(store, { ...record, ends, finishedAt: new Date().toISOString() });
         await store.checkpoint();
-        const totals = gain(before, totalsOf(await store.read(), sources));
+        const totals = totalsGained(before, (await store.read()).totalsOf(names));
         // Last of all, so that nothing lost up to this moment can pass for success.
         if ((await store.positions(record.sources)).every(({ position }, index) => position >= ends[index])) {
           const rejectsFile = totals.read > 0 ? await rejects.commit() : undefined;
@@ -77,26 +77,4 @@ export async function backfill(options: BackfillOptions, warn: Warn): Promise<Ba
     await pool.close();
     await rejects.discard();
   }
-}
-
-function totalsOf(tally: Tally, sources: FileSource[]): Totals {
-  const sum = emptyTotals();
-  for (const { source } of sources) {
-    const { counted, duplicates, rejectedByReason } = tally.sources.get(source) ?? emptyTotals();
-    addUsable(sum, counted + duplicates, counted);
-    for (const [reason, count] of Object.entries(rejectedByReason)) addRejected(sum, reason, count);
-  }
-  return sum;
-}
-
-/** Never negative, although a rollback can turn a record that was counted into a duplicate of another writer's. */
-function gain(before: Totals, after: Totals): Totals {
-  const totals = emptyTotals();
-  const usable = after.counted + after.duplicates - before.counted - before.duplicates;
-  addUsable(totals, usable, Math.min(usable, Math.max(0, after.counted - before.counted)));
-  for (const [reason, count] of Object.entries(after.rejectedByReason)) {
-    if (count > (before.rejectedByReason[reason] ?? 0))
-      addRejected(totals, reason, count - (before.rejectedByReason[reason] ?? 0));
-  }
-  return totals;
 }

@@ -11,13 +11,6 @@ export interface GenerateOptions extends SampleShape {
   format: OutputFormat;
 }
 
-export interface Generated {
-  datasetA: string;
-  datasetB: string;
-  /** How many of the rows are distinct detections. */
-  distinct: number;
-}
-
 const CHUNK_ROWS = 250_000;
 const REPEATING: string[] = [DEFAULT_COLUMNS.location, DEFAULT_COLUMNS.camera, DEFAULT_COLUMNS.item];
 
@@ -44,9 +37,9 @@ function tableOf(fields: Field[], rows: number, rowAt: (row: number) => (number 
   return { fields, chunks: chunks() };
 }
 
-export async function generateFiles(options: GenerateOptions): Promise<Generated> {
+/** `distinct` is how many of the rows are distinct detections. */
+export async function generateDetections(options: GenerateOptions): Promise<{ datasetA: string; distinct: number }> {
   const datasetA = join(options.outputDir, `dataset_a.${options.format}`);
-  const datasetB = join(options.outputDir, `dataset_b.${options.format}`);
   const detections = sampleDetections(options);
   let distinct = 0;
   const detectionFields = (["location", "camera", "detection", "item", "time"] as const).map(
@@ -58,7 +51,11 @@ export async function generateFiles(options: GenerateOptions): Promise<Generated
     return [location, camera, id, item, timeMs];
   };
   await writeTable(datasetA, tableOf(detectionFields, options.rows, nextDetection));
+  return { datasetA, distinct };
+}
 
+export async function generateLocations(options: GenerateOptions): Promise<string> {
+  const datasetB = join(options.outputDir, `dataset_b.${options.format}`);
   const locationFields: Field[] = [
     { name: DEFAULT_COLUMNS["location-key"], type: "int64" },
     { name: DEFAULT_COLUMNS["location-name"], type: "text" },
@@ -67,5 +64,5 @@ export async function generateFiles(options: GenerateOptions): Promise<Generated
     datasetB,
     tableOf(locationFields, options.locations, (row) => [row + 1, placeName(row)]),
   );
-  return { datasetA, datasetB, distinct };
+  return datasetB;
 }

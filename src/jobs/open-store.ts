@@ -15,7 +15,7 @@ export type Warn = (message: string) => void;
 const READER_PATIENCE_MS = 30_000;
 const MAX_NAMESPACE_CHARACTERS = 100;
 
-async function connect(options: StoreOptions, warn: Warn, patienceMs?: number): Promise<Connection> {
+export async function connect(options: StoreOptions, warn: Warn, patienceMs?: number): Promise<Connection> {
   if (options.namespace.length === 0 || options.namespace.length > MAX_NAMESPACE_CHARACTERS) {
     throw new GeotopError("USAGE", `--namespace must have 1 to ${MAX_NAMESPACE_CHARACTERS} characters.`);
   }

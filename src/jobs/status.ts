@@ -7,6 +7,7 @@ import { type BackfillStatus, listBackfills } from "../store/redis/backfill-log.
 import type { Namespace } from "../store/redis/namespace.js";
 import type { RedisStore } from "../store/redis/redis-store.js";
 import type { Settings } from "../store/settings.js";
+import { lagOf, type PartitionLag, type TopicEnd } from "./lag.js";
 import { type LastSnapshot, lastSnapshot } from "./snapshot.js";
 
 export interface HotLocation {
@@ -28,6 +29,9 @@ export interface Status extends Totals {
   hottest: HotLocation[];
   lastSnapshot: LastSnapshot | null;
   backfills: BackfillStatus[];
+  /** Offsets not yet read, over all partitions, or null if no topic has been read. */
+  lag: number | null;
+  partitions: PartitionLag[];
 }
 
 const HOTTEST = 5;
@@ -53,9 +57,12 @@ function hottest(ranking: Ranking, counted: number, names: LocationNames | undef
   }));
 }
 
-export async function statusOf(store: RedisStore, names?: LocationNames): Promise<Status> {
+export async function statusOf(store: RedisStore, names?: LocationNames, freshEnds: TopicEnd[] = []): Promise<Status> {
   const { namespace } = store;
+  const partitions = await lagOf(store, freshEnds);
   const stored = {
+    lag: partitions.length > 0 ? partitions.reduce((sum, { lag }) => sum + lag, 0) : null,
+    partitions,
     storeBytes: await storeBytes(namespace),
     lastSnapshot: await lastSnapshot(namespace),
     backfills: await listBackfills(store),

@@ -54,3 +54,8 @@ export function* sampleDetections(shape: SampleShape): Generator<SampleDetection
     };
   }
 }
+
+/** As a camera would send it. Item names need no escaping. */
+export function messageOfDetection({ location, camera, id, item, timeMs }: SampleDetection): string {
+  return `{"geographical_location_oid":${location},"video_camera_oid":${camera},"detection_oid":${id},"item_name":"${item}","timestamp_detected":${timeMs}}`;
+}

@@ -25,6 +25,16 @@ export class Tally {
     readonly sources = new Map<string, Totals>(),
   ) {}
 
+  totalsOf(sources: string[]): Totals {
+    const sum = emptyTotals();
+    for (const source of sources) {
+      const { counted, duplicates, rejectedByReason } = this.sources.get(source) ?? emptyTotals();
+      addUsable(sum, counted + duplicates, counted);
+      for (const [reason, count] of Object.entries(rejectedByReason)) addRejected(sum, reason, count);
+    }
+    return sum;
+  }
+
   add({ source, detections, fresh, rejected }: Outcome): void {
     this.ranking.fold(detections, fresh);
     const ofSource = this.sources.get(source) ?? emptyTotals();

@@ -1,12 +1,13 @@
 import fc from "fast-check";
-import { TableBuilder } from "../../dist/events/columns.js";
+import { TableBuilder } from "../../dist/events/column-builders.js";
 import { encodeBatch } from "../../dist/events/encode-batch.js";
+import { detectionColumns } from "../../dist/events/roles.js";
 import { joinRanking } from "../../dist/export/joined-ranking.js";
 import { objectsOf as tableObjects } from "../../dist/export/output-table.js";
 import { layOut } from "../../dist/export/schemas.js";
 
 export function batchOf(records, from = 0, dedupeKey = "detection") {
-  const table = new TableBuilder(3);
+  const table = new TableBuilder(detectionColumns({}));
   for (const { id, location, item } of records) {
     for (const [column, value] of [id, location, item].entries()) {
       if (value === null) table.columns[column].addMissing();

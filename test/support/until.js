@@ -2,9 +2,9 @@ import { createServer } from "node:net";
 import { setTimeout as nextLook } from "node:timers/promises";
 
 /** Resolves with the first truthy result. A throw counts as "not yet", and the last one is reported on time-out. */
-export async function until(condition, timeoutMs = 60_000) {
+export async function until(condition, timeoutMs = 60_000, pollMs = 20) {
   let cause;
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await nextLook(20)) {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await nextLook(pollMs)) {
     try {
       const result = await condition();
       if (result) return result;

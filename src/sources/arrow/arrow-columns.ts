@@ -2,10 +2,11 @@ import { isUtf8 } from "node:buffer";
 import { type Batch as ArrowBatch, type Column as ArrowColumn, type DataType, Type } from "@uwdata/flechette";
 import { GeotopError } from "../../errors.js";
 import { asBuffer } from "../../events/arrays.js";
-import { type Column, type FlatColumn, INEXACT, MISSING, TextColumnBuilder } from "../../events/columns.js";
+import { TextColumnBuilder } from "../../events/column-builders.js";
+import { type Column, type FlatColumn, INEXACT, MISSING } from "../../events/columns.js";
 import { writeInteger } from "../../events/ids.js";
 import { joinFlatColumns, missingCell } from "../../events/join-columns.js";
-import type { WantedColumn } from "../../events/roles.js";
+import { holdsNames, type WantedColumn } from "../../events/roles.js";
 
 type Chunk = ArrowBatch<unknown>;
 
@@ -118,9 +119,8 @@ function dictionaryColumn(chunk: Chunk, start: number, end: number, wanted: Want
   return { kind: "dictionary", length, codes, values: joinFlatColumns(parts) };
 }
 
-function columnByValue(chunk: Chunk, start: number, end: number, { role }: WantedColumn): FlatColumn {
+function columnByValue(chunk: Chunk, start: number, end: number, wanted: WantedColumn): FlatColumn {
   const type = valueType(chunk.type);
-  const holdsNames = role === "item" || role === "location-name";
   const cells = new TextColumnBuilder();
   // A view's bytes are taken as they are: going through a string would cost time and hide invalid UTF-8.
   const views = chunk.type.typeId === Type.Utf8View ? (chunk as Chunk & { view(row: number): Uint8Array }) : undefined;
@@ -130,7 +130,7 @@ function columnByValue(chunk: Chunk, start: number, end: number, { role }: Wante
     else if (type.typeId === Type.Decimal) addDecimal(cells, BigInt(value as bigint | number), type.scale);
     else if (typeof value === "number") cells.addNumber(value, largestExact(type));
     else if (!(value instanceof Uint8Array)) cells.addText(String(value));
-    else if (views || holdsNames || isReadable(value)) cells.addBytes(value, 0, value.length);
+    else if (views || holdsNames(wanted) || isReadable(value)) cells.addBytes(value, 0, value.length);
     else cells.addText(binaryIdText(value));
   }
   return cells.take();

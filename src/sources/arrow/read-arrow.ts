@@ -1,32 +1,12 @@
-import { createRequire } from "node:module";
-import { type Table as ArrowTable, CompressionType, setCompressionCodec } from "@uwdata/flechette";
-import { asBuffer } from "../../events/arrays.js";
+import type { Table as ArrowTable } from "@uwdata/flechette";
 import type { Table } from "../../events/columns.js";
 import { MAX_BLOCK_BYTES } from "../../events/limits.js";
 import type { ReadRequest } from "../reader.js";
 import { decodeArrow, tablesOf } from "./arrow-tables.js";
+import "./ipc-codecs.js";
 import { ByteQueue, checkBlockSize, nextMessage, startsWithSchema } from "./ipc-messages.js";
 
-const require = createRequire(import.meta.url);
 const FILE_MAGIC = "ARROW1";
-
-function registerCodec(type: 0 | 1, decompress: (bytes: Uint8Array) => Uint8Array): void {
-  setCompressionCodec(type, {
-    decode(bytes: Uint8Array, length: number): Uint8Array {
-      if (length > MAX_BLOCK_BYTES) throw new Error("a compressed column expands to over 2 GiB");
-      const plain = decompress(bytes);
-      if (plain.length !== length) throw new Error("a compressed column has the wrong length");
-      // flechette lays typed arrays over the result, and they must be aligned.
-      return plain.byteOffset % 8 === 0 ? plain : new Uint8Array(plain);
-    },
-    encode(): never {
-      throw new Error("geotop writes no compressed Arrow data");
-    },
-  });
-}
-
-registerCodec(CompressionType.LZ4_FRAME, (bytes) => require("lz4-napi").decompressFrameSync(asBuffer(bytes)));
-registerCodec(CompressionType.ZSTD, (bytes) => require("fzstd").decompress(bytes));
 
 /** Reads an Arrow IPC stream or file, a record batch at a time. `onProgress` hears how many records there have been. */
 export async function* readArrow(

@@ -1,6 +1,7 @@
 import { dirname } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
-import { type Column, TextColumnBuilder } from "../../events/columns.js";
+import { TextColumnBuilder } from "../../events/column-builders.js";
+import type { Column } from "../../events/columns.js";
 import { looseName, type WantedColumn } from "../../events/roles.js";
 
 const NULL_PARTITIONS = ["__HIVE_DEFAULT_PARTITION__", "NULL"];

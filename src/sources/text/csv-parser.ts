@@ -1,6 +1,7 @@
-import { looseName } from "../../events/roles.js";
+import { holdsNames, looseName } from "../../events/roles.js";
 import { type CsvHeader, findCsvHeader } from "./csv-header.js";
 import { CsvTokenizer } from "./csv-tokenizer.js";
+import { isDigit } from "./json-values.js";
 import { brokenRecord, CARRIAGE_RETURN, INCOMPLETE, LINE_FEED, TextParser } from "./text-parser.js";
 
 // What databases, pandas and spreadsheets write for no value. As an id, each would make unrelated rows duplicates.
@@ -12,7 +13,7 @@ const LONGEST_NO_VALUE = 9;
 export class CsvParser extends TextParser {
   private header: CsvHeader | undefined;
   private tokenizer = new CsvTokenizer(0);
-  private readonly holdsNames = this.request.columns.map(({ role }) => role === "item" || role === "location-name");
+  private readonly holdsNames = this.request.columns.map(holdsNames);
 
   protected parse(bytes: Buffer, isLast: boolean): number {
     let at = 0;
@@ -80,8 +81,4 @@ export class CsvParser extends TextParser {
       cells.addBytes(bytes, start, end);
     }
   }
-}
-
-function isDigit(byte: number): boolean {
-  return byte >= 0x30 && byte <= 0x39;
 }

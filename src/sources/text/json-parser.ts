@@ -2,6 +2,7 @@ import { GeotopError } from "../../errors.js";
 import type { Table } from "../../events/columns.js";
 import { missingColumnsError } from "../../events/roles.js";
 import { JsonRecords } from "./json-records.js";
+import { JsonScanner } from "./json-scanner.js";
 import {
   CLOSE_BRACKET,
   COMMA,
@@ -11,6 +12,7 @@ import {
   OPEN_BRACKET,
   skipJsonSpace,
 } from "./json-structure.js";
+import { UNSURE } from "./json-values.js";
 import { CARRIAGE_RETURN, INCOMPLETE, LINE_FEED, TextParser } from "./text-parser.js";
 
 /** A column that none of this many records has is missing, rather than null. */
@@ -21,6 +23,7 @@ export const JSON_PREAMBLE = /^(?:\s*(?:\/\/|```)[^\r\n]*)*\s*/;
 /** JSON Lines, a JSON array, or indented objects one after another. */
 export class JsonParser extends TextParser {
   private readonly full = new JsonRecords(this.request.columns, this.rows);
+  private readonly scanner = new JsonScanner(this.request.columns);
   private readonly walker = new JsonWalker();
   private layout: "lines" | "document" | undefined;
   private lineEnd = LINE_FEED;
@@ -103,7 +106,16 @@ export class JsonParser extends TextParser {
   }
 
   private addRecord(bytes: Buffer, start: number, end: number, row: number): boolean {
-    const wasJson = this.full.add(bytes, start, end, row);
+    const after = this.scanner.match(bytes, start, end);
+    let wasJson = after !== UNSURE && skipJsonSpace(bytes, after, end) === end;
+    if (wasJson) {
+      this.scanner.commit(this.rows, row);
+    } else {
+      this.scanner.discard();
+      wasJson = this.full.add(bytes, start, end, row);
+      // Only from a record that the full parser took, so that it has seen the keys of every shape.
+      if (wasJson) this.scanner.learn(bytes, start, end);
+    }
     this.counted();
     if (this.records === RECORDS_TO_FIND_COLUMNS) this.checkColumns();
     return wasJson;

@@ -1,5 +1,6 @@
 import { isUtf8 } from "node:buffer";
-import { PRESENT, type TableBuilder, type TextColumnBuilder, WRONG_TYPE } from "../../events/columns.js";
+import type { TableBuilder, TextColumnBuilder } from "../../events/column-builders.js";
+import { PRESENT, WRONG_TYPE } from "../../events/columns.js";
 import { MAX_JSON_DEPTH } from "../../events/limits.js";
 import { looseName, type WantedColumn } from "../../events/roles.js";
 import { JsonWalker } from "./json-structure.js";
@@ -38,21 +39,25 @@ export class JsonRecords {
 
   /** Adds at least one row, unless the value is an empty array. Returns whether the bytes were JSON. */
   add(bytes: Buffer, start: number, end: number, line: number): boolean {
+    if (this.addIfJson(bytes, start, end, line)) return true;
+    this.rows.addBroken(line, brokenRecord("not valid JSON", bytes, start, end));
+    return false;
+  }
+
+  /** As `add`, but it adds nothing for bytes that are not JSON. */
+  addIfJson(bytes: Buffer, start: number, end: number, line: number): boolean {
     const refuse = (reason: string): void => this.rows.addBroken(line, brokenRecord(reason, bytes, start, end));
-    if (end - start > 2 * MAX_JSON_DEPTH) {
-      this.walker.walk(bytes, start, end);
-      if (this.walker.depth > MAX_JSON_DEPTH) {
-        refuse(`nested more than ${MAX_JSON_DEPTH} deep`);
-        return true;
-      }
-    }
     const text = bytes.toString("utf8", start, end);
     let parsed: unknown;
     try {
       parsed = JSON.parse(text);
     } catch {
-      refuse("not valid JSON");
       return false;
+    }
+    this.walker.walk(bytes, start, end);
+    if (this.walker.depth > MAX_JSON_DEPTH) {
+      refuse(`nested more than ${MAX_JSON_DEPTH} deep`);
+      return true;
     }
     const hasBadBytes = text.includes("\ufffd") && !isUtf8(bytes.subarray(start, end));
     const isBadText = (value: unknown): boolean =>

@@ -1,5 +1,6 @@
 import { GeotopError } from "../../errors.js";
-import { type BrokenRecord, type Table, TableBuilder } from "../../events/columns.js";
+import { TableBuilder } from "../../events/column-builders.js";
+import type { BrokenRecord, Table } from "../../events/columns.js";
 import { MAX_RECORD_BYTES } from "../../events/limits.js";
 import type { ReadRequest } from "../reader.js";
 
@@ -28,7 +29,7 @@ export abstract class TextParser {
   private rest: Buffer = Buffer.alloc(0);
 
   constructor(protected readonly request: ReadRequest) {
-    this.rows = new TableBuilder(request.columns.length);
+    this.rows = new TableBuilder(request.columns);
   }
 
   /** Takes in every whole record, and returns where the first unfinished one starts. */

@@ -1,6 +1,6 @@
 import { Cluster, Redis, type RedisOptions } from "ioredis";
 import { GeotopError, messageOf } from "../../errors.js";
-import { Outage, pause } from "../../waiting.js";
+import { backOffMs, Outage, pause, sharedAbortController } from "../../waiting.js";
 import { parseRedisUrl, type RedisTarget } from "./redis-url.js";
 import { loadScript, type ScriptName } from "./scripts.js";
 
@@ -16,7 +16,6 @@ export interface ConnectOptions {
 
 const START_TIMEOUT_MS = 4000;
 const REPLY_TIMEOUT_MS = 10_000;
-const reconnectDelayMs = (attempt: number): number => Math.min(50 * 2 ** attempt, 2000);
 
 // Commands fail at once when the connection does, and `call` alone decides what to send again.
 const CLIENT_OPTIONS = {
@@ -88,7 +87,7 @@ async function start<T>(client: Client, target: RedisTarget, first: () => Promis
 
 /** One Redis or a whole cluster. Every call waits out an outage, so every call must be safe to repeat. */
 export class Connection {
-  private readonly closing = new AbortController();
+  private readonly closing = sharedAbortController();
   private readonly outage: Outage;
 
   private constructor(
@@ -101,7 +100,7 @@ export class Connection {
 
   static async open(options: ConnectOptions): Promise<Connection> {
     const target = parseRedisUrl(options.redis, options.redisCa);
-    const single = new Redis({ ...CLIENT_OPTIONS, ...target.options, retryStrategy: reconnectDelayMs });
+    const single = new Redis({ ...CLIENT_OPTIONS, ...target.options, retryStrategy: backOffMs });
     const info = await start(single, target, () => infoOf(single));
     if (info?.cluster_enabled !== "1") return new Connection(single, target.address, options);
     single.disconnect();
@@ -109,7 +108,7 @@ export class Connection {
     const cluster = new Cluster([{ host, port }], {
       lazyConnect: true,
       enableOfflineQueue: false,
-      clusterRetryStrategy: reconnectDelayMs,
+      clusterRetryStrategy: backOffMs,
       redisOptions: { ...CLIENT_OPTIONS, ...access },
     });
     await start(cluster, target, () => cluster.ping());
@@ -148,7 +147,7 @@ export class Connection {
           throw new GeotopError("REDIS", `Gave up on Redis at ${this.address}: ${cause}.`);
         }
         this.outage.report(`Waiting for Redis at ${this.address}: ${cause}.`);
-        await pause(reconnectDelayMs(attempt), this.closed);
+        await pause(backOffMs(attempt), this.closed);
       }
     }
   }

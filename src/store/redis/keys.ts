@@ -11,7 +11,7 @@ function keysWith<Name extends string>(tag: string, names: readonly Name[]): Rec
   return Object.fromEntries(names.map((name) => [name, `geotop:{${tag}}:${name}`])) as Record<Name, string>;
 }
 
-const NAMESPACE_KEYS = ["meta", "checkpoints", "chunks", "backfills"] as const;
+const NAMESPACE_KEYS = ["meta", "checkpoints", "chunks", "backfills", "streams"] as const;
 const SHARD_KEYS = ["state", "positions", "journal", "pages", "integers", "texts"] as const;
 
 export type NamespaceKeys = Record<(typeof NAMESPACE_KEYS)[number], string>;

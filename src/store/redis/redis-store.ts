@@ -23,11 +23,13 @@ const DEFAULT_POLICY: StorePolicy = {
   journalLimitBytes: 128 << 20,
   checkpointBytes: 32 << 20,
   checkpointMs: 30_000,
-  pollMs: 40,
+  pollMs: 30,
   leaseMs: 10_000,
   settleMs: 0,
 };
 
+const QUIET_AFTER_MS = 2000;
+const QUIET_POLL_MS = 200;
 const RETRY_TURN_MS = 1000;
 const SOURCES_PER_CALL = 500;
 
@@ -37,6 +39,7 @@ export class RedisStore implements Store {
   private readonly follower: Follower;
   private failure: unknown;
   private turn: Promise<boolean> | undefined;
+  private alarm = new AbortController();
   private isShortOfRoom = false;
   private lastTurnAt = performance.now();
 
@@ -48,13 +51,18 @@ export class RedisStore implements Store {
     this.follower = new Follower(namespace);
     this.writer = new Writer(namespace, this.policy.journalLimitBytes, () => {
       this.throwIfFailed();
-      this.isShortOfRoom = true;
+      this.hurry();
     });
   }
 
   /** Of each shard, as of the last read. */
   get journals(): readonly JournalState[] {
     return this.follower.journals;
+  }
+
+  /** As of the last read, without waiting for Redis. */
+  get tally(): Tally | undefined {
+    return this.follower.replica?.tally;
   }
 
   /** What the store is waiting for, if anything. */
@@ -64,6 +72,7 @@ export class RedisStore implements Store {
 
   async append(source: string, batch: Batch, options: AppendOptions = {}): Promise<number> {
     this.throwIfFailed();
+    if (batch.from === batch.to) return (await this.positions([source]))[0].position;
     return this.writer.append(source, batch, options);
   }
 
@@ -98,18 +107,34 @@ export class RedisStore implements Store {
    */
   async maintain(): Promise<unknown> {
     const { closed } = this.namespace.connection;
+    closed.addEventListener("abort", () => this.wake());
+    let changedAt = performance.now();
     try {
       while (!closed.aborted) {
         this.throwIfFailed();
-        await this.follower.catchUp();
+        const before = this.tally?.totals.read;
+        this.alarm = new AbortController();
+        const { tally } = await this.follower.catchUp();
+        if (tally.totals.read !== before) changedAt = performance.now();
         // Not awaited, so that folding goes on during the upload.
         if (!this.turn && this.isTurnDue()) this.checkpoint().catch((error: unknown) => (this.failure ??= error));
-        await pause(this.policy.pollMs, closed);
+        const isQuiet = performance.now() - changedAt > QUIET_AFTER_MS;
+        await pause(isQuiet ? Math.max(this.policy.pollMs, QUIET_POLL_MS) : this.policy.pollMs, this.alarm.signal);
       }
     } catch (error) {
       this.failure ??= error;
     }
     return this.failure;
+  }
+
+  /** Makes `maintain` fold now rather than at its next poll. */
+  wake(): void {
+    this.alarm.abort();
+  }
+
+  /** Brings the next checkpoint forward, because a writer is waiting for room. */
+  hurry(): void {
+    this.isShortOfRoom = true;
   }
 
   /** Checkpoints all that has been appended and trims the journal. Returns false if another process has the turn. */

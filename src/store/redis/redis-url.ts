@@ -1,7 +1,7 @@
-import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
 import type { RedisOptions } from "ioredis";
-import { GeotopError, systemReason } from "../../errors.js";
+import { GeotopError } from "../../errors.js";
+import { readPem } from "../../pem.js";
 
 export interface RedisTarget {
   /** Host and port, which are safe to show. */
@@ -10,14 +10,6 @@ export interface RedisTarget {
 }
 
 const DEFAULT_PORT = 6379;
-
-export function readPem(flag: string, path: string): Buffer {
-  try {
-    return readFileSync(path);
-  } catch (error) {
-    throw new GeotopError("USAGE", `Cannot read ${flag} ${path}: ${systemReason(error)}.`);
-  }
-}
 
 /** No error quotes the URL, since one that does not parse may have its password anywhere. */
 export function parseRedisUrl(text: string, caFile?: string): RedisTarget {

@@ -10,7 +10,7 @@ const PLACE_MASK = (1 << PAGE_BITS) - 1;
 const GROUP_BYTES = 8 + PAGE_BYTES;
 
 /** These keep a script call to some tens of milliseconds. A lone id is one unit of work, and a whole page is 24. */
-const MAX_WORK = 2000;
+const MAX_WORK = 1500;
 const MAX_ROWS = 65_536;
 
 /** With `pageRest`, a one-to-one scramble of the 53 bits of an integer id that name its page. */
@@ -63,7 +63,7 @@ class PageTable {
   hashes = new Int32Array(MAX_WORK);
   rests = new Int32Array(MAX_WORK);
   rowCounts = new Int32Array(MAX_WORK);
-  private slots = new Int32Array(8192);
+  private slots = new Int32Array(4096);
 
   clear(): void {
     this.slots.fill(0);

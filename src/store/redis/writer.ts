@@ -18,6 +18,7 @@ interface Piece {
 
 type Status = "ok" | "elsewhere" | "early" | "journal-full" | "redis-full" | "gone" | "damaged";
 
+const PIECES_IN_FLIGHT = 4;
 const ROOM_POLL_MS = 200;
 /** A full journal usually clears in a moment, which is not worth a word. */
 const QUIET_WAIT_MS = 2000;
@@ -54,6 +55,7 @@ export class Writer {
     return this.shortage.cause;
   }
 
+  /** The batch covers at least one position. */
   async append(source: string, batch: Batch, options: AppendOptions): Promise<number> {
     const lists = rowsByShard(batch, this.namespace.shards.length);
     return Math.min(
@@ -81,14 +83,23 @@ export class Writer {
       return { from, to, payload: [entry, request.pages, request.integers, request.texts] };
     };
 
-    for (let piece = pieceFrom(batch.from); ; ) {
-      const mark = piece.to === batch.to ? options.mark : undefined;
-      const reply = this.send(this.namespace.shards[shard], source, piece, { ...options, mark });
-      // The next piece is made while Redis works on this one.
-      const next = piece.to < batch.to ? pieceFrom(piece.to) : undefined;
+    // Several pieces are sent ahead, so that Redis never waits for this process. After a miss they change nothing.
+    const sent: { to: number; reply: Promise<[Status, number]> }[] = [];
+    for (let next = batch.from; ; ) {
+      while (next < batch.to && sent.length < PIECES_IN_FLIGHT) {
+        const piece = pieceFrom(next);
+        const mark = piece.to === batch.to ? options.mark : undefined;
+        const reply = this.send(this.namespace.shards[shard], source, piece, { ...options, mark });
+        reply.catch(() => {});
+        sent.push({ to: piece.to, reply });
+        next = piece.to;
+      }
+      const { to, reply } = sent.shift() as (typeof sent)[number];
       const [status, position] = await reply;
+      if (position === to && to < batch.to) continue;
+      await Promise.all(sent.splice(0).map((later) => later.reply));
       if (status === "early" || position < batch.from || position >= batch.to) return position;
-      piece = next?.from === position ? next : pieceFrom(position);
+      next = position;
     }
   }
 

@@ -25,9 +25,7 @@ if rows ~= '' then
   if bytes - checkpointedBytes > tonumber(journalLimit) then return { 'journal-full', position } end
   local seen = openSeenSet({ KEYS[4], KEYS[5], KEYS[6] }, sizes)
   if not isWhole(seen) then return { 'damaged', position } end
-  local before = table.concat(addPages(seen, pages))
-    .. table.concat(addIntegers(seen, integers))
-    .. table.concat(addTexts(seen, texts))
+  local before = addIds(seen, pages, integers, texts)
 
   -- Each tag depends on all before it, so not even a resent call can look the same after a rollback.
   local nextTag = sub(redis.sha1hex(tag .. nonce), 1, 16)

@@ -7,53 +7,56 @@
 local PAGE_IDS, PAGE_BYTES = 2048, 256
 local IDS_TO_FILL_PAGE = 24
 local IDS_PER_BUCKET = 16
-local ARGUMENTS_PER_CALL = 1000 -- `unpack` fails at 8,000.
+local IDS_PER_CHUNK = 500 -- `unpack` fails at 8,000 values.
 local EMPTY_PAGE = string.rep('\0', PAGE_BYTES)
 local PAGE_WORDS = '<' .. string.rep('i4', PAGE_BYTES / 4)
 local byte, char, find, sub = string.byte, string.char, string.find, string.sub
 local band, bor, lshift, rshift = bit.band, bit.bor, bit.lshift, bit.rshift
 local pack, read = struct.pack, struct.unpack
 
-local function fetch(key, fields)
-  local values = {}
-  for first = 1, #fields, ARGUMENTS_PER_CALL do
-    local found = redis.call('HMGET', key, unpack(fields, first, math.min(#fields, first + ARGUMENTS_PER_CALL - 1)))
-    for index = 1, #found do values[first + index - 1] = found[index] end
-  end
+-- A call into C or a new string costs more than anything else here, so values are taken apart and put together in bulk.
+local function readAll(format, count, bytes, at)
+  local values = { read('>' .. string.rep(format, count), bytes, at) }
+  values[#values] = nil
   return values
 end
 
-local function store(key, changes)
-  for first = 1, #changes, ARGUMENTS_PER_CALL do
-    redis.call('HSET', key, unpack(changes, first, math.min(#changes, first + ARGUMENTS_PER_CALL - 1)))
+local function packWords(words, count)
+  return pack('>' .. string.rep('I4', count), unpack(words, 1, count))
+end
+
+local function fetch(key, fields)
+  return #fields > 0 and redis.call('HMGET', key, unpack(fields)) or {}
+end
+
+local function store(key, valuesByField)
+  local changes, count = {}, 0
+  for field, value in pairs(valuesByField) do
+    changes[count + 1], changes[count + 2], count = field, value, count + 2
+    if count == 2 * IDS_PER_CHUNK then
+      redis.call('HSET', key, unpack(changes))
+      count = 0
+    end
   end
+  if count > 0 then redis.call('HSET', key, unpack(changes, 1, count)) end
 end
 
 -- Buckets are strings of records, in a Redis hash that grows by linear hashing: one bucket splits at a time, so no
--- call ever does much, and nothing depends on the server's encoding settings.
+-- call ever does much, and nothing depends on the server's encoding settings. A bucket's field is its 4-byte number.
 local function openBuckets(key, width, records, count)
   local half = 1
   while half * 2 <= count do half = half * 2 end
-  return { key = key, width = width, records = records, count = count, half = half, held = {}, fields = {}, dirty = {} }
+  return { key = key, width = width, records = records, count = count, half = half, changed = {} }
 end
 
-local function bucketOf(buckets, hash)
-  local bucket = hash % (2 * buckets.half)
-  return bucket < buckets.count and bucket or bucket - buckets.half
-end
-
-local function loadBuckets(buckets, wanted)
-  local known, numbers, fields, count = buckets.fields, {}, {}, 0
-  for index = 1, #wanted do
-    local bucket = wanted[index]
-    if not known[bucket] then
-      count = count + 1
-      known[bucket] = pack('>I4', bucket)
-      numbers[count], fields[count] = bucket, known[bucket]
-    end
+-- Overwrites `hashes`.
+local function bucketFields(buckets, hashes)
+  local half, count = buckets.half, buckets.count
+  for index = 1, #hashes do
+    local bucket = hashes[index] % (2 * half)
+    hashes[index] = bucket < count and bucket or bucket - half
   end
-  local held, values = buckets.held, fetch(buckets.key, fields)
-  for index = 1, count do held[numbers[index]] = values[index] or '' end
+  return readAll('c4', #hashes, packWords(hashes, #hashes), 1)
 end
 
 local function holds(records, record, width)
@@ -62,34 +65,39 @@ local function holds(records, record, width)
   return at ~= nil
 end
 
-local function splitBuckets(buckets)
-  local splits = math.ceil(buckets.records / IDS_PER_BUCKET) - buckets.count
-  while splits > 0 do
-    local half, width, held, sources = buckets.half, buckets.width, buckets.held, {}
-    for index = 1, math.min(splits, 2 * half - buckets.count) do sources[index] = buckets.count - half + index - 1 end
-    loadBuckets(buckets, sources)
-    for _, source in ipairs(sources) do
-      local records, stay, move = held[source], {}, {}
-      for at = 1, #records, width do
-        local side = read('>I4', records, at) % (2 * half) < half and stay or move
-        side[#side + 1] = sub(records, at, at + width - 1)
+local function splitRecords(records, width, half)
+  local sides, step = { '', '' }, width / 4
+  for at = 1, #records, IDS_PER_CHUNK * width do
+    local words = readAll('I4', math.min(#records - at + 1, IDS_PER_CHUNK * width) / 4, records, at)
+    local moving, moved, kept = {}, 0, 0
+    for first = 0, #words - 1, step do
+      if words[first + 1] % (2 * half) < half then
+        for word = 1, step do words[kept + word] = words[first + word] end
+        kept = kept + step
+      else
+        for word = 1, step do moving[moved + word] = words[first + word] end
+        moved = moved + step
       end
-      held[source], held[source + half] = table.concat(stay), table.concat(move)
-      buckets.fields[source + half] = pack('>I4', source + half)
-      buckets.dirty[source], buckets.dirty[source + half] = true, true
     end
-    splits, buckets.count = splits - #sources, buckets.count + #sources
-    if buckets.count == 2 * half then buckets.half = 2 * half end
+    sides[1], sides[2] = sides[1] .. packWords(words, kept), sides[2] .. packWords(moving, moved)
   end
+  return sides[1], sides[2]
 end
 
-local function saveBuckets(buckets)
-  local changes, count, fields, held = {}, 0, buckets.fields, buckets.held
-  for bucket in pairs(buckets.dirty) do
-    changes[count + 1], changes[count + 2] = fields[bucket], held[bucket]
-    count = count + 2
+local function splitBuckets(buckets)
+  local changed = buckets.changed
+  while buckets.count * IDS_PER_BUCKET < buckets.records do
+    local half, count, sources = buckets.half, buckets.count, {}
+    local splits = math.min(math.ceil(buckets.records / IDS_PER_BUCKET), 2 * half, count + IDS_PER_CHUNK) - count
+    for index = 1, splits do sources[index] = pack('>I4', count - half + index - 1) end
+    local stored = fetch(buckets.key, sources)
+    for index, source in ipairs(sources) do
+      changed[source], changed[pack('>I4', count + index - 1)] =
+        splitRecords(changed[source] or stored[index] or '', buckets.width, half)
+    end
+    buckets.count = count + splits
+    if buckets.count == 2 * half then buckets.half = 2 * half end
   end
-  store(buckets.key, changes)
 end
 
 local function pageOf(ids, at)
@@ -119,9 +127,8 @@ local function union(left, right)
 end
 
 -- Takes a page's ids out of their bucket, and returns them as a bitmap.
-local function extractPage(buckets, page)
-  local bucket = bucketOf(buckets, read('>I4', page))
-  local records, others, bitmap = buckets.held[bucket], {}, EMPTY_PAGE
+local function extractPage(buckets, page, field, records)
+  local others, bitmap = {}, EMPTY_PAGE
   if not holds(records, sub(page, 1, 4), 8) then return bitmap end
   for at = 1, #records, 8 do
     if pageOf(records, at) == page then
@@ -130,12 +137,14 @@ local function extractPage(buckets, page)
       others[#others + 1] = sub(records, at, at + 7)
     end
   end
-  buckets.held[bucket], buckets.dirty[bucket] = table.concat(others), true
+  buckets.changed[field] = table.concat(others)
   return bitmap
 end
 
-local function fillsPage(records, hash)
-  local at = 0
+-- It looks only at every fourth id that a bucket gains, since looking costs more than being a little late.
+local function fillsPage(records, id)
+  if #records < IDS_TO_FILL_PAGE * 8 or #records % 32 ~= 0 then return false end
+  local hash, at = sub(id, 1, 4), 0
   for _ = 1, IDS_TO_FILL_PAGE do
     at = find(records, hash, at + 1, true)
     if not at then return false end
@@ -149,7 +158,6 @@ local function openSeenSet(keys, sizes)
   return {
     pagesKey = keys[1],
     hasPages = redis.call('HLEN', keys[1]) > 0,
-    bitmaps = {},
     changedPages = {},
     integers = openBuckets(keys[2], 8, tonumber(integers), tonumber(integerBuckets)),
     texts = openBuckets(keys[3], 16, tonumber(texts), tonumber(textBuckets)),
@@ -161,98 +169,91 @@ local function isWhole(seen)
     and (seen.texts.records == 0 or redis.call('HLEN', seen.texts.key) > 0)
 end
 
--- Loads the bitmap, or else the bucket, of each id that starts at a multiple of `stride`. Returns their pages, if the
--- set has any bitmaps, and their buckets.
-local function loadIds(seen, ids, stride)
-  local pages, numbers, wanted, count = {}, {}, {}, #ids / stride
-  if seen.hasPages then
-    for index = 1, count do pages[index] = pageOf(ids, (index - 1) * stride + 1) end
-    local found = fetch(seen.pagesKey, pages)
-    for index = 1, count do seen.bitmaps[pages[index]] = seen.bitmaps[pages[index]] or found[index] or nil end
-  end
-  for index = 1, count do
-    if not (seen.hasPages and seen.bitmaps[pages[index]]) then
-      numbers[index] = bucketOf(seen.integers, read('>I4', ids, (index - 1) * stride + 1))
-      wanted[#wanted + 1] = numbers[index]
+-- `groups` are pages, each followed by a bitmap of ids to add. Appends to `answer` the bitmaps as they were.
+local function addPages(seen, groups, answer)
+  local buckets, changed = seen.integers, seen.changedPages
+  for first = 1, #groups, IDS_PER_CHUNK * (8 + PAGE_BYTES) do
+    local count = math.min(IDS_PER_CHUNK, (#groups - first + 1) / (8 + PAGE_BYTES))
+    local parts, pages, hashes = readAll('c8c' .. PAGE_BYTES, count, groups, first), {}, {}
+    for index = 1, count do pages[index], hashes[index] = parts[2 * index - 1], (read('>I4', parts[2 * index - 1])) end
+    local fields = bucketFields(buckets, hashes)
+    local bitmaps, stored = fetch(seen.pagesKey, pages), fetch(buckets.key, fields)
+    for index, page in ipairs(pages) do
+      local field = fields[index]
+      local old = bitmaps[index] or extractPage(buckets, page, field, buckets.changed[field] or stored[index] or '')
+      changed[page], answer[#answer + 1] = union(old, parts[2 * index]), old
     end
   end
-  loadBuckets(seen.integers, wanted)
-  return pages, numbers
 end
 
--- `groups` are pages, each followed by a bitmap of ids to add. Returns the bitmaps as they were.
-local function addPages(seen, groups)
-  loadIds(seen, groups, 8 + PAGE_BYTES)
-  local before = {}
-  for at = 1, #groups, 8 + PAGE_BYTES do
-    local page = sub(groups, at, at + 7)
-    local old = seen.bitmaps[page] or extractPage(seen.integers, page)
-    seen.bitmaps[page], seen.changedPages[page] = union(old, sub(groups, at + 8, at + 7 + PAGE_BYTES)), true
-    before[#before + 1] = old
-  end
-  return before
-end
-
--- Returns a byte for each id: 1 if it was there before, else 0. No id's page is among those given to `addPages`.
-local function addIntegers(seen, ids)
-  local pages, numbers = loadIds(seen, ids, 8)
-  local buckets, bitmaps, before, anyBitmap = seen.integers, seen.bitmaps, {}, seen.hasPages
-  local held, dirty = buckets.held, buckets.dirty
-  for index = 1, #ids / 8 do
-    local at = index * 8 - 7
-    local page = anyBitmap and (pages[index] or pageOf(ids, at))
-    before[index] = '\0'
-    if page and bitmaps[page] then
-      local place = placeOf(ids, at)
-      if hasBit(bitmaps[page], place) then
-        before[index] = '\1'
+-- Appends to `answer` a byte for each id: 1 if it was there before, else 0.
+local function addIntegers(seen, bytes, answer)
+  local buckets, changedPages, answered = seen.integers, seen.changedPages, #answer
+  local changed = buckets.changed
+  for first = 1, #bytes, IDS_PER_CHUNK * 8 do
+    local count = math.min(IDS_PER_CHUNK, (#bytes - first + 1) / 8)
+    local ids, pages = readAll('c8', count, bytes, first), {}
+    local fields = bucketFields(buckets, readAll('I4xxxx', count, bytes, first))
+    for index = 1, seen.hasPages and count or 0 do pages[index] = pageOf(ids[index], 1) end
+    local bitmaps, stored = fetch(seen.pagesKey, pages), fetch(buckets.key, fields)
+    local anyChangedPage = next(changedPages) ~= nil
+    for index = 1, count do
+      local id, field = ids[index], fields[index]
+      local page = pages[index] or anyChangedPage and pageOf(id, 1)
+      local bitmap = page and (changedPages[page] or bitmaps[index])
+      local wasThere
+      if bitmap then
+        wasThere = hasBit(bitmap, placeOf(id, 1))
+        if not wasThere then changedPages[page] = withBit(bitmap, placeOf(id, 1)) end
       else
-        bitmaps[page], seen.changedPages[page] = withBit(bitmaps[page], place), true
-      end
-    else
-      local bucket, id = numbers[index], sub(ids, at, at + 7)
-      if holds(held[bucket], id, 8) then
-        before[index] = '\1'
-      else
-        local records = held[bucket] .. id
-        held[bucket], dirty[bucket], buckets.records = records, true, buckets.records + 1
-        if #records >= IDS_TO_FILL_PAGE * 8 and fillsPage(records, sub(id, 1, 4)) then
-          page, anyBitmap = pageOf(ids, at), true
-          bitmaps[page], seen.changedPages[page] = extractPage(buckets, page), true
+        local records = changed[field] or stored[index] or ''
+        wasThere = holds(records, id, 8)
+        if not wasThere then
+          records = records .. id
+          changed[field], buckets.records = records, buckets.records + 1
+          if fillsPage(records, id) then
+            changedPages[pageOf(id, 1)], anyChangedPage = extractPage(buckets, pageOf(id, 1), field, records), true
+          end
         end
       end
+      answer[answered + index] = wasThere and '\1' or '\0'
     end
+    answered = answered + count
   end
-  return before
 end
 
--- Returns a byte for each id, as `addIntegers` does.
-local function addTexts(seen, ids)
-  local buckets, numbers, before = seen.texts, {}, {}
-  for index = 1, #ids / 16 do numbers[index] = bucketOf(buckets, read('>I4', ids, index * 16 - 15)) end
-  loadBuckets(buckets, numbers)
-  local held, dirty = buckets.held, buckets.dirty
-  for index = 1, #numbers do
-    local bucket, id = numbers[index], sub(ids, index * 16 - 15, index * 16)
-    if holds(held[bucket], id, 16) then
-      before[index] = '\1'
-    else
-      before[index], held[bucket], dirty[bucket], buckets.records = '\0', held[bucket] .. id, true, buckets.records + 1
+-- Appends to `answer` as `addIntegers` does.
+local function addTexts(seen, bytes, answer)
+  local buckets, changed, answered = seen.texts, seen.texts.changed, #answer
+  for first = 1, #bytes, IDS_PER_CHUNK * 16 do
+    local count = math.min(IDS_PER_CHUNK, (#bytes - first + 1) / 16)
+    local ids = readAll('c16', count, bytes, first)
+    local fields = bucketFields(buckets, readAll('I4xxxxxxxxxxxx', count, bytes, first))
+    local stored = fetch(buckets.key, fields)
+    for index = 1, count do
+      local records = changed[fields[index]] or stored[index] or ''
+      local wasThere = holds(records, ids[index], 16)
+      if not wasThere then changed[fields[index]], buckets.records = records .. ids[index], buckets.records + 1 end
+      answer[answered + index] = wasThere and '\1' or '\0'
     end
+    answered = answered + count
   end
-  return before
+end
+
+-- Adds ids in their three forms, and returns for each whether it was there before.
+local function addIds(seen, pages, integers, texts)
+  local answer = {}
+  addPages(seen, pages, answer)
+  addIntegers(seen, integers, answer)
+  addTexts(seen, texts, answer)
+  return table.concat(answer)
 end
 
 local function saveSeenSet(seen)
-  local changes = {}
-  for page in pairs(seen.changedPages) do
-    changes[#changes + 1] = page
-    changes[#changes + 1] = seen.bitmaps[page]
-  end
-  store(seen.pagesKey, changes)
+  store(seen.pagesKey, seen.changedPages)
   for _, buckets in ipairs({ seen.integers, seen.texts }) do
     splitBuckets(buckets)
-    saveBuckets(buckets)
+    store(buckets.key, buckets.changed)
   end
   return string.format('%d %d %d %d', seen.integers.records, seen.integers.count, seen.texts.records, seen.texts.count)
 end

@@ -1,0 +1,53 @@
+import { Command, Option } from "commander";
+import { GeotopError } from "../errors.js";
+import type { RunOptions } from "../jobs/run.js";
+import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags, wholeNumberFlag } from "./flags.js";
+import { kafkaFlags } from "./kafka-flags.js";
+import { type LogFormat, logFormatFlag, openLog } from "./logger.js";
+import { stopSignal } from "./signals.js";
+import { describeTotals, print, secondsSinceStart } from "./terminal.js";
+
+export function runCommand(): Command {
+  return addFlags(
+    new Command("run").description("consume a Kafka topic into a namespace, and export it on a schedule"),
+    [
+      ...kafkaFlags(true),
+      new Option("--group <name>", "the consumer group (default: geotop-NAMESPACE)").helpGroup("Kafka:"),
+      wholeNumberFlag("--session-timeout <seconds>", "before a dead copy's partitions move", 1, 1800)
+        .default(10)
+        .helpGroup("Kafka:"),
+      ...storeFlags(),
+      flag.inputB(),
+      new Option("--snapshot-dir <dir>", "where dated snapshots and latest.parquet go"),
+      new Option("--snapshot-schedule <cron>", "when to export, in UTC; seconds may come first (default: hourly)"),
+      wholeNumberFlag("--keep-snapshots <n>", "delete all but this many dated snapshots (default: keep all)", 1, 1e9),
+      flag.topX(),
+      flag.schema(),
+      new Option("--until-caught-up", "read to the end offsets seen at start, export, and exit"),
+      new Option("--accept-gap", "go on past offsets that Kafka has deleted, or in a recreated topic"),
+      flag.column(),
+      ...settingFlags(),
+      flag.encoding(),
+      logFormatFlag(),
+      flag.json(),
+    ],
+  ).action(run);
+}
+
+async function run(flags: Flags<RunOptions> & { logFormat?: LogFormat }): Promise<void> {
+  const stop = stopSignal();
+  const [{ Run }, log] = await Promise.all([import("../jobs/run.js"), openLog(flags.logFormat)]);
+  const job = new Run({ ...flags, columns: flags.column }, log);
+  try {
+    const { totals, snapshot } = await job.run(stop);
+    log.info(`${stop.aborted ? "Stopped" : "Caught up"}. Read ${describeTotals(totals)}.`, totals);
+    if (flags.json)
+      await print(
+        `${JSON.stringify({ ...totals, namespace: flags.namespace, snapshot, seconds: secondsSinceStart() })}\n`,
+      );
+  } catch (error) {
+    if (!(error instanceof GeotopError) || error.code === "USAGE") throw error;
+    log.error(error.message, { code: error.code });
+    process.exitCode = 1;
+  }
+}

@@ -1,0 +1,44 @@
+import { createReadStream } from "node:fs";
+import { readdir, rm } from "node:fs/promises";
+import { join } from "node:path";
+import { AtomicFile } from "./atomic-file.js";
+import type { OutputTable } from "./output-table.js";
+import { writeTable } from "./write-table.js";
+
+const LATEST = "latest.parquet";
+const DATED = /^snapshot-\d{8}T\d{6}\.\d{3}Z\.parquet$/;
+
+/** Oldest first. */
+async function datedFiles(folder: string): Promise<string[]> {
+  return (await readdir(folder)).filter((name) => DATED.test(name)).sort();
+}
+
+async function copyAtomically(from: string, to: string): Promise<void> {
+  const file = await AtomicFile.create(to);
+  try {
+    for await (const chunk of createReadStream(from, { highWaterMark: 1 << 20 })) await file.write(chunk);
+    await file.commit();
+  } finally {
+    await file.discard();
+  }
+}
+
+export function latestPath(folder: string): string {
+  return join(folder, LATEST);
+}
+
+/**
+ * Writes the snapshot of a time, and returns its path. `latest.parquet` becomes a copy of the newest in the folder, not
+ * of this one, so that an exporter that was frozen cannot put an older one there when it wakes.
+ */
+export async function addSnapshot(folder: string, timeMs: number, table: OutputTable, keep?: number): Promise<string> {
+  const path = join(folder, `snapshot-${new Date(timeMs).toISOString().replace(/[-:]/g, "")}.parquet`);
+  await writeTable(path, table, true);
+  let names = await datedFiles(folder);
+  for (let copied: string | undefined; copied !== names.at(-1); names = await datedFiles(folder)) {
+    copied = names[names.length - 1];
+    await copyAtomically(join(folder, copied), latestPath(folder));
+  }
+  for (const name of keep === undefined ? [] : names.slice(0, -keep)) await rm(join(folder, name), { force: true });
+  return path;
+}

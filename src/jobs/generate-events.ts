@@ -1,0 +1,43 @@
+import { messageOfDetection, type SampleShape, sampleDetections } from "../sample/detections.js";
+import { KafkaClient } from "../sources/kafka/client.js";
+import { checkTopicName, clusterConfig, type KafkaOptions } from "../sources/kafka/kafka-options.js";
+import { produce } from "../sources/kafka/producer.js";
+import type { Warn } from "./open-store.js";
+import { Pace } from "./pace.js";
+
+export interface EventOptions extends SampleShape, KafkaOptions {
+  topic: string;
+  rows: number;
+  /** Events a second. With it, they carry the time of sending. */
+  rate?: number;
+}
+
+const MAX_MESSAGES_PER_SEND = 2000;
+const SENDS_PER_SECOND = 20;
+
+/** Sends sample detections to a topic, which is made if it is missing. Returns how many are distinct. */
+export async function generateEvents(options: EventOptions, warn: Warn): Promise<number> {
+  const { topic, rows, rate } = options;
+  checkTopicName(topic);
+  const client = new KafkaClient(clusterConfig(options), warn);
+  const pace = rate === undefined ? undefined : new Pace(rate);
+  const perSend = Math.min(MAX_MESSAGES_PER_SEND, Math.ceil((rate ?? Number.POSITIVE_INFINITY) / SENDS_PER_SECOND));
+  const detections = sampleDetections(options);
+  let distinct = 0;
+  try {
+    await client.atStart(async () => {});
+    for (let send = 0; send * perSend < rows; send++) {
+      const length = Math.min(perSend, rows - send * perSend);
+      await pace?.admit(length);
+      const messages = Array.from({ length }, () => {
+        const detection = detections.next().value;
+        distinct = Math.max(distinct, detection.id);
+        return { value: messageOfDetection(pace ? { ...detection, timeMs: Date.now() } : detection) };
+      });
+      await client.persist(`write to "${topic}"`, (cluster) => produce(cluster, topic, send, messages));
+    }
+    return distinct;
+  } finally {
+    client.close();
+  }
+}

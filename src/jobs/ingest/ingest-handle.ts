@@ -1,0 +1,65 @@
+import { Worker } from "node:worker_threads";
+import { GeotopError } from "../../errors.js";
+import type { Log } from "../../log.js";
+import { withDeadline } from "../../waiting.js";
+import type { FromIngest, IngestOptions, IngestReport, Reached, ToIngest } from "./protocol.js";
+
+/** No honest wait is this long without being reported as one. */
+const STUCK_AFTER_MS = 60_000;
+const STOP_DEADLINE_MS = 6000;
+
+/** The main thread's side of the ingest thread, which has its own so that no export or query can hold it up. */
+export class IngestHandle {
+  report: IngestReport = { isJoined: false, idleMs: 0, lags: [] };
+  onStored: (seconds: number) => void = () => {};
+  onReport: (report: IngestReport) => void = () => {};
+  onCaughtUp: (reached: Reached) => void = () => {};
+  readonly opened: Promise<void>;
+  /** Rejects when the thread fails. It never resolves. */
+  readonly failed: Promise<never>;
+  private readonly worker: Worker;
+  private readonly exited: Promise<unknown>;
+  private reportedAt = performance.now();
+
+  constructor(options: IngestOptions, log: Log) {
+    const worker = new Worker(new URL("ingest-thread.js", import.meta.url), { workerData: options, execArgv: [] });
+    this.worker = worker;
+    this.exited = new Promise((resolve) => worker.once("exit", resolve));
+    this.opened = new Promise((resolve) =>
+      worker.on("message", ({ type }: FromIngest) => type === "opened" && resolve()),
+    );
+    this.failed = new Promise((_, reject) => {
+      worker.on("error", reject).on("message", (message: FromIngest) => {
+        if (message.type === "failed")
+          reject(message.code ? new GeotopError(message.code, message.message) : new Error(message.message));
+        else if (message.type === "log") log[message.level](message.message, message.fields);
+        else if (message.type === "stored") this.onStored(message.seconds);
+        else if (message.type === "caught-up") this.onCaughtUp(message.reached);
+        else if (message.type === "report") this.noteReport(message.report);
+      });
+    });
+    this.failed.catch(() => {});
+  }
+
+  /** Whether it has neither made progress nor said what it is waiting for. */
+  get isStuck(): boolean {
+    const silentMs = performance.now() - this.reportedAt;
+    return silentMs + (this.report.trouble === undefined ? this.report.idleMs : 0) > STUCK_AFTER_MS;
+  }
+
+  go(): void {
+    this.reportedAt = performance.now();
+    this.worker.postMessage("go" satisfies ToIngest);
+  }
+
+  async stop(): Promise<void> {
+    this.worker.postMessage("stop" satisfies ToIngest);
+    await withDeadline(this.exited, STOP_DEADLINE_MS).catch(() => this.worker.terminate());
+  }
+
+  private noteReport(report: IngestReport): void {
+    this.report = report;
+    this.reportedAt = performance.now();
+    this.onReport(report);
+  }
+}

@@ -1,0 +1,138 @@
+import { GeotopError } from "../../errors.js";
+import { type Batch, emptyBatch } from "../../events/batch.js";
+import type { Log } from "../../log.js";
+import type { OffsetRange } from "../../sources/kafka/client.js";
+import type { Fingerprint } from "../../sources/kafka/decode-log.js";
+import {
+  fingerprintIn,
+  markOf,
+  NO_FINGERPRINT,
+  offsetOf,
+  POSITIONS_PER_LIFE,
+  sourceOf,
+} from "../../sources/kafka/positions.js";
+import type { Store } from "../../store/store.js";
+
+export interface PartitionContext {
+  topic: string;
+  store: Store;
+  acceptGap: boolean;
+  log: Log;
+}
+
+/** One partition's place. The store has the true one, and this is only a guess ahead of it. */
+export class Partition {
+  readonly source: string;
+  /** As the store last said. */
+  position = 0;
+  /** Ahead of `position` by what is on its way to the store. */
+  nextOffset = 0;
+  endOffset: number | undefined;
+  /** Rises when the place is reloaded, which makes void whatever was fetched before. */
+  epoch = 0;
+  /** Of the last record that was stored. */
+  fingerprint: Fingerprint | undefined;
+  /** Whether the topic is known to be the one that the position is about. */
+  isVerified = false;
+  /** When Kafka last answered a fetch of it. */
+  answeredAt = 0;
+
+  constructor(
+    readonly number: number,
+    private readonly context: PartitionContext,
+  ) {
+    this.source = sourceOf(context.topic, number);
+  }
+
+  get isLoaded(): boolean {
+    return this.epoch > 0;
+  }
+
+  /** The position of offset 0. */
+  get base(): number {
+    return this.position - offsetOf(this.position);
+  }
+
+  /** Until the topic is verified, a fetch goes back for the record that the fingerprint is of. */
+  get fetchOffset(): number {
+    return !this.isVerified && this.fingerprint ? Math.min(this.nextOffset, this.fingerprint.offset) : this.nextOffset;
+  }
+
+  async load(): Promise<void> {
+    const [{ position, mark }] = await this.context.store.positions([this.source]);
+    this.position = position;
+    this.nextOffset = offsetOf(position);
+    this.fingerprint = fingerprintIn(mark);
+    this.isVerified = false;
+    this.epoch++;
+  }
+
+  async store(batch: Batch, last: Fingerprint | undefined): Promise<void> {
+    const { epoch } = this;
+    const position = await this.context.store.append(this.source, batch, { mark: last && markOf(last) });
+    if (epoch !== this.epoch) return;
+    if (position < batch.from) this.reportLoss();
+    // Redis has lost writes, or another copy has been here.
+    if (position !== batch.to) return this.load();
+    this.position = position;
+    this.fingerprint = last ?? this.fingerprint;
+  }
+
+  reportLoss(): void {
+    this.context.log.warn(`Redis has lost writes, so partition ${this.number} is being read again.`, {
+      partition: this.number,
+    });
+  }
+
+  /** Call with a fresh position and then a fresh range, when Kafka says that it does not have an offset. `committed` gives the group's offset. */
+  async explainMissingOffset({ start, end }: OffsetRange, committed: () => Promise<number>): Promise<void> {
+    const { nextOffset, position } = this;
+    if (nextOffset > end)
+      return this.startNewLife(`it ends at offset ${end}, and the namespace has read up to ${nextOffset}`);
+    if (nextOffset >= start) {
+      if (this.fetchOffset < start) this.isVerified = true;
+      return;
+    }
+    if (nextOffset > 0) {
+      this.acceptOrStop(
+        `Kafka has deleted offsets ${nextOffset} to ${start - 1} before they were read`,
+        "go on without them",
+      );
+    } else if (position === 0 && (await committed()) > 0) {
+      const loss = `The consumer group has read it before, but Redis has no trace of that, and Kafka has deleted offsets below ${start}`;
+      this.acceptOrStop(loss, "go on without them");
+    }
+    await this.skipTo(this.base + start);
+  }
+
+  /** Call when the record at the fingerprint's offset is another one. */
+  async explainMismatch(fingerprint: Fingerprint): Promise<void> {
+    await this.load();
+    if (this.fingerprint?.hash !== fingerprint.hash) return;
+    await this.startNewLife(`offset ${fingerprint.offset} holds another record than the one that was read there`);
+  }
+
+  private async startNewLife(evidence: string): Promise<void> {
+    this.acceptOrStop(
+      `The topic has been recreated or has lost data: ${evidence}`,
+      "read it from its start (known ids still count once)",
+    );
+    await this.skipTo(this.base + POSITIONS_PER_LIFE, NO_FINGERPRINT);
+  }
+
+  private acceptOrStop(problem: string, remedy: string): void {
+    const { topic, acceptGap, log } = this.context;
+    const message = `Topic "${topic}", partition ${this.number}: ${problem}.`;
+    if (!acceptGap)
+      throw new GeotopError(
+        "GAP",
+        `${message} To ${remedy}, run once with --accept-gap. Backfill what is missing from files.`,
+      );
+    log.warn(`${message} Going on, as --accept-gap allows.`, { partition: this.number });
+  }
+
+  private async skipTo(position: number, mark?: string): Promise<void> {
+    await this.context.store.append(this.source, emptyBatch(this.position, position), { mark });
+    await this.load();
+  }
+}

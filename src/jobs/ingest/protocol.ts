@@ -1,0 +1,41 @@
+import type { ErrorCode } from "../../errors.js";
+import type { ColumnNames } from "../../events/roles.js";
+import type { Log } from "../../log.js";
+import type { KafkaOptions } from "../../sources/kafka/kafka-options.js";
+import type { StoreOptions } from "../open-store.js";
+
+// What the ingest thread and the main thread say to each other. The data itself goes by way of Redis.
+
+export interface IngestOptions extends StoreOptions, KafkaOptions {
+  topic: string;
+  group?: string;
+  /** In seconds. */
+  sessionTimeout: number;
+  columns?: ColumnNames;
+  acceptGap?: boolean;
+  untilCaughtUp?: boolean;
+}
+
+export interface IngestReport {
+  isJoined: boolean;
+  /** What it is waiting for, if anything. */
+  trouble?: string;
+  /** How long ago its loop last went round. */
+  idleMs: number;
+  /** Of this copy's partitions. */
+  lags: { partition: number; lag: number }[];
+}
+
+/** How far the store had each source. */
+export type Reached = [source: string, position: number][];
+
+export type FromIngest =
+  | { type: "log"; level: keyof Log; message: string; fields?: object }
+  /** Kafka has the topic and Redis has the namespace. It now waits for `go`. */
+  | { type: "opened" }
+  | { type: "stored"; seconds: number }
+  | { type: "report"; report: IngestReport }
+  | { type: "caught-up"; reached: Reached }
+  | { type: "failed"; code?: ErrorCode; message: string };
+
+export type ToIngest = "go" | "stop";

@@ -1,0 +1,120 @@
+import { createHash } from "node:crypto";
+import { messageOf } from "../../errors.js";
+import type { Batch } from "../../events/batch.js";
+import type { Table } from "../../events/columns.js";
+import { type EncodeSettings, encodeBatch } from "../../events/encode-batch.js";
+import type { MessageParser } from "./message-parser.js";
+import { batchOffsets, type LogSlice, RecordReader } from "./record-batches.js";
+
+/** Tells one topic from another of the same name: a record's offset, and a hash of its time and value. */
+export interface Fingerprint {
+  offset: number;
+  hash: string;
+}
+
+/** The messages of a partition from one offset up to another. Each row's `line` is its offset less `from`. */
+export interface Stretch {
+  from: number;
+  to: number;
+  table: Table;
+  /** The record batches that it came from. */
+  slice: LogSlice;
+  last?: Fingerprint;
+}
+
+/** A fetch of well-compressed batches is cut into stretches of about this many rows. */
+const STRETCH_ROWS = 131_072;
+/** Rows hold their offsets in 32 bits, and compaction can leave any gap. */
+const MAX_OFFSET_SPAN = 2 ** 30;
+const UNREADABLE_BATCH = "unreadable record batch";
+
+function fingerprintOf(records: RecordReader): Fingerprint {
+  const hash = createHash("sha256")
+    .update(`${records.timestamp} `)
+    .update(records.value() ?? "");
+  return { offset: records.offset, hash: hash.digest("hex").slice(0, 16) };
+}
+
+export function* decodeLog(slice: LogSlice, fetchOffset: number, parser: MessageParser): Generator<Stretch> {
+  const records = new RecordReader();
+  let from = fetchOffset;
+  let first = 0;
+  let isReadable = false;
+  const stretch = (to: number, batchEnd: number): Stretch => {
+    const last = isReadable ? fingerprintOf(records) : undefined;
+    const made = {
+      from,
+      to,
+      table: parser.take(),
+      slice: { ...slice, batches: slice.batches.slice(first, batchEnd) },
+      last,
+    };
+    [from, first, isReadable] = [to, batchEnd, false];
+    return made;
+  };
+  for (let index = 0; index < slice.batches.length; index++) {
+    const offsets = batchOffsets(slice.bytes, slice.batches[index]);
+    if (offsets.first > from && (parser.rowCount >= STRETCH_ROWS || offsets.last - from > MAX_OFFSET_SPAN)) {
+      yield stretch(offsets.first, index);
+    }
+    try {
+      records.open(slice.bytes, slice.batches[index]);
+      readRecords(records, from, parser);
+      isReadable = true;
+    } catch (error) {
+      isReadable = false;
+      if (offsets.last >= from) parser.addUnusable(UNREADABLE_BATCH, messageOf(error), offsets.last - from);
+    }
+  }
+  yield stretch(slice.nextOffset, slice.batches.length);
+}
+
+/** A fetch starts at the batch that holds its offset, so records before `from` have been read already. */
+function readRecords(records: RecordReader, from: number, parser: MessageParser): void {
+  while (records.next()) {
+    if (records.offset < from || records.valueStart < 0) continue;
+    parser.add(records.bytes, records.valueStart, records.valueEnd, records.offset - from);
+  }
+}
+
+/** `base` is the store's position for offset 0. */
+export function batchOfStretch({ from, to, table }: Stretch, base: number, settings: EncodeSettings): Batch {
+  const batch = encodeBatch(table, base + from, settings);
+  const lines = table.lines as Float64Array;
+  return {
+    ...batch,
+    to: base + to,
+    offsets: batch.offsets ? batch.offsets.map((row) => lines[row]) : new Int32Array(lines),
+    rejects: batch.rejects.map((reject) => ({
+      ...reject,
+      offset: lines[reject.offset],
+      row: from + lines[reject.offset],
+    })),
+  };
+}
+
+/** Calls back for each record at one of the offsets, in the batches that can be read. */
+export function findRecords(slice: LogSlice, offsets: number[], found: (records: RecordReader) => void): void {
+  const wanted = new Set(offsets);
+  const records = new RecordReader();
+  let next = 0;
+  for (const batch of slice.batches) {
+    const { first, last } = batchOffsets(slice.bytes, batch);
+    while (offsets[next] < first) next++;
+    if (!(offsets[next] <= last)) continue;
+    try {
+      for (records.open(slice.bytes, batch); records.next(); ) if (wanted.has(records.offset)) found(records);
+    } catch {
+      // `decodeLog` reports it.
+    }
+  }
+}
+
+/** True only if the slice has another record at the fingerprint's offset. Compaction may have left none there. */
+export function contradicts(slice: LogSlice, { offset, hash }: Fingerprint): boolean {
+  let differs = false;
+  findRecords(slice, [offset], (records) => {
+    differs = fingerprintOf(records).hash !== hash;
+  });
+  return differs;
+}

@@ -1,0 +1,31 @@
+import type { Fingerprint } from "./decode-log.js";
+
+/**
+ * A store's positions only rise, and a recreated topic starts again at offset 0. So each life of a topic has its own
+ * range of positions, and a position's offset is what it has beyond a multiple of this.
+ */
+export const POSITIONS_PER_LIFE = 2 ** 44;
+
+export function sourceOf(topic: string, partition: number): string {
+  return `kafka:${topic}:${partition}`;
+}
+
+export function isSourceOf(topic: string, source: string): boolean {
+  return source.startsWith(`kafka:${topic}:`);
+}
+
+export function offsetOf(position: number): number {
+  return position % POSITIONS_PER_LIFE;
+}
+
+/** The mark of a life in which nothing has been read. */
+export const NO_FINGERPRINT = "none";
+
+export function markOf({ offset, hash }: Fingerprint): string {
+  return `${offset} ${hash}`;
+}
+
+export function fingerprintIn(mark: string | undefined): Fingerprint | undefined {
+  const [offset, hash] = mark?.split(" ") ?? [];
+  return hash ? { offset: Number(offset), hash } : undefined;
+}

@@ -1,0 +1,148 @@
+import { GeotopError } from "../../errors.js";
+import { DECOMPRESS } from "./codecs.js";
+
+// Where a record batch keeps its fields.
+const LENGTH = 8;
+const MAGIC = 16;
+const ATTRIBUTES = 21;
+const LAST_OFFSET_DELTA = 23;
+const FIRST_TIMESTAMP = 27;
+const MAX_TIMESTAMP = 35;
+const PRODUCER_ID = 43;
+const RECORD_COUNT = 57;
+const HEADER_BYTES = 61;
+
+const CODEC_MASK = 0x07;
+const TRANSACTIONAL = 0x10;
+const CONTROL = 0x20;
+
+export function readInt64(bytes: Buffer, at: number): number {
+  return bytes.readInt32BE(at) * 2 ** 32 + bytes.readUInt32BE(at + 4);
+}
+
+export interface AbortedTransaction {
+  producerId: bigint;
+  firstOffset: number;
+}
+
+/** The whole record batches of one partition in a fetch. */
+export interface LogSlice {
+  bytes: Buffer;
+  /** Where each batch of committed data starts. */
+  batches: number[];
+  /** The offset after the last batch of any kind, so that markers and emptied batches are passed too. */
+  nextOffset: number;
+}
+
+/** Finds the batches to read, leaving out transaction markers, aborted transactions, a cut-off tail and all from `limit` on. */
+export function sliceLog(bytes: Buffer, fetchOffset: number, aborted: AbortedTransaction[], limit: number): LogSlice {
+  const slice: LogSlice = { bytes, batches: [], nextOffset: fetchOffset };
+  // The broker lists them in the order that they ended.
+  const upcoming = aborted.toSorted((left, right) => right.firstOffset - left.firstOffset);
+  const aborting = new Set<bigint>();
+  for (let at = 0; at + MAGIC < bytes.length; at += LENGTH + 4 + bytes.readUInt32BE(at + LENGTH)) {
+    if (bytes[at + MAGIC] !== 2)
+      throw new GeotopError("KAFKA", "The topic holds messages in a format from before Kafka 0.11.");
+    if (at + LENGTH + 4 + bytes.readUInt32BE(at + LENGTH) > bytes.length || readInt64(bytes, at) >= limit) break;
+    const attributes = bytes[at + ATTRIBUTES + 1];
+    const nextOffset = readInt64(bytes, at) + bytes.readInt32BE(at + LAST_OFFSET_DELTA) + 1;
+    slice.nextOffset = Math.max(slice.nextOffset, nextOffset);
+    if (attributes & TRANSACTIONAL) {
+      while ((upcoming.at(-1)?.firstOffset ?? nextOffset) < nextOffset)
+        aborting.add((upcoming.pop() as AbortedTransaction).producerId);
+      const producerId = bytes.readBigInt64BE(at + PRODUCER_ID);
+      if (attributes & CONTROL && isAbortMarker(bytes, at)) aborting.delete(producerId);
+      if (aborting.has(producerId)) continue;
+    }
+    if (!(attributes & CONTROL) && bytes.readInt32BE(at + RECORD_COUNT) > 0) slice.batches.push(at);
+  }
+  return slice;
+}
+
+function isAbortMarker(bytes: Buffer, batch: number): boolean {
+  const records = new RecordReader();
+  records.open(bytes, batch);
+  return records.next() && records.bytes.readInt16BE(records.keyStart + 2) === 0;
+}
+
+export function batchOffsets(bytes: Buffer, batch: number): { first: number; last: number } {
+  const first = readInt64(bytes, batch);
+  return { first, last: first + bytes.readInt32BE(batch + LAST_OFFSET_DELTA) };
+}
+
+export function batchTimeMs(bytes: Buffer, batch: number): number {
+  return readInt64(bytes, batch + MAX_TIMESTAMP);
+}
+
+/** Walks the records of a batch in place. A start of -1 stands for a null key or value. */
+export class RecordReader {
+  bytes: Buffer = Buffer.alloc(0);
+  offset = 0;
+  timestamp = 0;
+  keyStart = 0;
+  keyEnd = 0;
+  valueStart = 0;
+  valueEnd = 0;
+  private at = 0;
+  private end = 0;
+  private left = 0;
+  private firstOffset = 0;
+  private firstTimestamp = 0;
+
+  /** Throws if the batch cannot be decompressed. */
+  open(log: Buffer, batch: number): void {
+    const codec = log[batch + ATTRIBUTES + 1] & CODEC_MASK;
+    this.firstOffset = readInt64(log, batch);
+    this.firstTimestamp = readInt64(log, batch + FIRST_TIMESTAMP);
+    this.left = log.readInt32BE(batch + RECORD_COUNT);
+    this.bytes = log;
+    this.at = batch + HEADER_BYTES;
+    this.end = batch + LENGTH + 4 + log.readUInt32BE(batch + LENGTH);
+    if (codec === 0) return;
+    if (codec >= DECOMPRESS.length) throw new Error(`its codec, number ${codec}, is unknown`);
+    this.bytes = DECOMPRESS[codec](log.subarray(this.at, this.end));
+    this.at = 0;
+    this.end = this.bytes.length;
+  }
+
+  next(): boolean {
+    if (this.left-- <= 0) return false;
+    const length = this.varint();
+    const recordEnd = this.at + length;
+    this.at++;
+    this.timestamp = this.firstTimestamp + this.varint();
+    this.offset = this.firstOffset + this.varint();
+    const keyLength = this.varint();
+    this.keyStart = keyLength < 0 ? -1 : this.at;
+    this.keyEnd = this.at += Math.max(0, keyLength);
+    const valueLength = this.varint();
+    this.valueStart = valueLength < 0 ? -1 : this.at;
+    this.valueEnd = this.at + Math.max(0, valueLength);
+    if (!(this.valueEnd <= recordEnd && recordEnd <= this.end)) throw new Error("a record runs past its end");
+    this.at = recordEnd;
+    return true;
+  }
+
+  key(): Buffer | null {
+    return this.keyStart < 0 ? null : this.bytes.subarray(this.keyStart, this.keyEnd);
+  }
+
+  value(): Buffer | null {
+    return this.valueStart < 0 ? null : this.bytes.subarray(this.valueStart, this.valueEnd);
+  }
+
+  private varint(): number {
+    const { bytes } = this;
+    let value = 0;
+    for (let shift = 0; shift < 28; shift += 7) {
+      const byte = bytes[this.at++];
+      value |= (byte & 0x7f) << shift;
+      if (byte < 0x80) return (value >>> 1) ^ -(value & 1);
+    }
+    for (let scale = 2 ** 28; this.at < this.end; scale *= 128) {
+      value += (bytes[this.at] & 0x7f) * scale;
+      if (bytes[this.at++] < 0x80) break;
+    }
+    return value % 2 === 0 ? value / 2 : -(value + 1) / 2;
+  }
+}

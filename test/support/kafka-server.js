@@ -1,0 +1,134 @@
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { homedir, tmpdir } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { KafkaClient } from "../../dist/sources/kafka/client.js";
+import { makeCertificate } from "./certificate.js";
+import { hasDocker, isInstalled, launchContainer, launchProcess } from "./services.js";
+import { freePort, until } from "./until.js";
+
+const IMAGE = "apache/kafka:4.1.0";
+const JARS = join(process.env.XDG_CACHE_HOME ?? join(homedir(), ".cache"), "geotop-test", "kafka-4.4.0");
+export const PASSWORD = "open-s3same";
+
+export const KAFKA_ADVICE =
+  "The Kafka tests need Java 17 and Maven on the PATH (apt-get install maven default-jdk-headless), or a Docker engine.";
+
+export function hasJars() {
+  return isInstalled("java", "-version") && (existsSync(join(JARS, ".complete")) || isInstalled("mvn", "-version"));
+}
+
+export function hasKafka() {
+  return hasDocker() || hasJars();
+}
+
+/** Fetches Kafka with Maven the first time. */
+export function kafkaClassPath() {
+  if (!existsSync(join(JARS, ".complete"))) {
+    const pom = fileURLToPath(new URL("kafka/pom.xml", import.meta.url));
+    execFileSync(
+      "mvn",
+      ["-B", "-q", "-f", pom, "dependency:copy-dependencies", "-DincludeScope=runtime", `-DoutputDirectory=${JARS}`],
+      { stdio: "inherit" },
+    );
+    writeFileSync(join(JARS, ".complete"), "");
+  }
+  return join(JARS, "*");
+}
+
+/** A one-node Kafka of its own on loopback. With `secure`, it also has a mutual-TLS port and a SASL port. */
+export class KafkaServer {
+  dir = mkdtempSync(join(tmpdir(), "geotop-kafka-"));
+  log = "";
+
+  /** `quickStart` gives up peak speed, which tests can spare and benchmarks cannot. */
+  static async start({ secure = false, quickStart = true, settings = {} } = {}) {
+    const server = new KafkaServer();
+    const [plain, controller, tls, sasl] = [await freePort(), await freePort(), await freePort(), await freePort()].map(
+      (port) => `127.0.0.1:${port}`,
+    );
+    Object.assign(server, { brokers: plain, tlsBrokers: tls, saslBrokers: sasl, quickStart });
+    const listeners = [`PLAINTEXT://${plain}`, ...(secure ? [`SSL://${tls}`, `SASL_PLAINTEXT://${sasl}`] : [])];
+    const properties = {
+      "process.roles": "broker,controller",
+      "node.id": 1,
+      "controller.quorum.voters": `1@${controller}`,
+      listeners: [...listeners, `CONTROLLER://${controller}`],
+      "advertised.listeners": listeners,
+      "controller.listener.names": "CONTROLLER",
+      "listener.security.protocol.map":
+        "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_PLAINTEXT:SASL_PLAINTEXT",
+      "log.dirs": join(server.dir, "log"),
+      "offsets.topic.replication.factor": 1,
+      "offsets.topic.num.partitions": 1,
+      "transaction.state.log.replication.factor": 1,
+      "transaction.state.log.num.partitions": 1,
+      "transaction.state.log.min.isr": 1,
+      "group.initial.rebalance.delay.ms": 0,
+      "group.min.session.timeout.ms": 1000,
+      // So that a killed broker is let back in soon.
+      "broker.session.timeout.ms": 6000,
+      "broker.heartbeat.interval.ms": 500,
+      ...(secure ? server.securitySettings() : {}),
+      ...settings,
+    };
+    server.config = join(server.dir, "server.properties");
+    writeFileSync(
+      server.config,
+      Object.entries(properties)
+        .map(([name, value]) => `${name}=${value}\n`)
+        .join(""),
+    );
+    await server.launch();
+    return server;
+  }
+
+  securitySettings() {
+    this.certificate = makeCertificate(this.dir);
+    const keyStore = join(this.dir, "keystore.pem");
+    writeFileSync(
+      keyStore,
+      Object.values(this.certificate)
+        .map((path) => readFileSync(path, "utf8"))
+        .join(""),
+    );
+    const login = (module, options = "") => `org.apache.kafka.common.security.${module} required ${options};`;
+    return {
+      "ssl.keystore.type": "PEM",
+      "ssl.keystore.location": keyStore,
+      "ssl.truststore.type": "PEM",
+      "ssl.truststore.location": this.certificate.cert,
+      "ssl.client.auth": "required",
+      "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+      "listener.name.sasl_plaintext.plain.sasl.jaas.config": login("plain.PlainLoginModule", `user_app="${PASSWORD}"`),
+      "listener.name.sasl_plaintext.scram-sha-256.sasl.jaas.config": login("scram.ScramLoginModule"),
+      "listener.name.sasl_plaintext.scram-sha-512.sasl.jaas.config": login("scram.ScramLoginModule"),
+    };
+  }
+
+  async launch() {
+    const classPath = hasDocker() ? "/opt/kafka/libs/*" : kafkaClassPath();
+    const tuning = this.quickStart ? "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC" : "";
+    const java = `java -Xmx1g ${tuning} -Dorg.slf4j.simpleLogger.defaultLogLevel=warn -cp '${classPath}'`;
+    const users = [256, 512].map((bits) => `-S 'SCRAM-SHA-${bits}=[name=app,password=${PASSWORD}]'`).join(" ");
+    const format = `${java} kafka.tools.StorageTool format -t Z2VvdG9wLWxvY2FsLW9uZQ -c '${this.config}' ${users}`;
+    const script = `${this.kill ? "" : `${format} && `}echo starting && exec ${java} kafka.Kafka '${this.config}'`;
+    this.kill = hasDocker()
+      ? await launchContainer(IMAGE, ["sh", "-c", script], this.dir)
+      : launchProcess("sh", ["-c", script], (text) => (this.log += text));
+    const client = new KafkaClient({ brokers: [this.brokers] }, () => {});
+    try {
+      await until(() => client.attempt((cluster) => cluster.findGroupCoordinator({ groupId: "ready" })), 110_000, 200);
+    } catch (error) {
+      throw new Error(`Kafka did not start:\n${this.log.slice(-3000)}`, { cause: error });
+    } finally {
+      client.close();
+    }
+  }
+
+  async stop() {
+    await this.kill();
+    rmSync(this.dir, { recursive: true, force: true });
+  }
+}
