@@ -1,18 +1,24 @@
-// usage: npm run bench -- [SUITE...] [--runs N] [--data DIR] [--all-peers]
+// usage: npm run bench -- [SUITE...] [--runs N] [--data DIR] [--minutes N] [--all-peers]
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { files, scale } from "./files.js";
+import { live } from "./live.js";
 import { store } from "./store.js";
 import { stream } from "./stream.js";
 
-const SUITES = { files, scale, store, stream };
-const DEFAULT_SUITES = ["files", "store", "stream"];
+const SUITES = { files, scale, store, stream, live };
+const DEFAULT_SUITES = ["files", "store", "stream", "live"];
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runs: { type: "string", default: "5" }, data: { type: "string" }, "all-peers": { type: "boolean" } },
+  options: {
+    runs: { type: "string", default: "5" },
+    data: { type: "string" },
+    minutes: { type: "string", default: "2" },
+    "all-peers": { type: "boolean" },
+  },
 });
 const names = positionals.length > 0 ? positionals : DEFAULT_SUITES;
 if (!names.every((name) => Object.hasOwn(SUITES, name))) {
@@ -29,5 +35,6 @@ for (const name of names)
     workDir,
     dataDir: resolve(values.data ?? workDir),
     runs: Number(values.runs),
+    minutes: Number(values.minutes),
     allPeers: values["all-peers"],
   });

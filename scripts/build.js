@@ -19,6 +19,6 @@ if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsS
 }
 
 rmSync("dist", { recursive: true, force: true });
-run(process.execPath, ["node_modules/typescript/bin/tsc"]);
-cpSync("src", "dist", { recursive: true, filter: (path) => !path.endsWith(".ts") });
+for (const project of ["src/dashboard", "."]) run(process.execPath, ["node_modules/typescript/bin/tsc", "-p", project]);
+cpSync("src", "dist", { recursive: true, filter: (path) => !/\.(ts|json)$/.test(path) });
 chmodSync("dist/cli/main.js", 0o755);

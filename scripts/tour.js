@@ -11,3 +11,4 @@ const inputs = "--input-a out/dataset_a.parquet --input-b out/dataset_b.parquet"
 geotop("generate --rows 200000 --locations 3 --output-dir out");
 geotop(`rank ${inputs} --top-x 3`);
 geotop(`rank ${inputs} --output out/top.parquet`);
+console.log("\nTo see the live dashboard on simulated cameras: npm run demo");

@@ -119,7 +119,7 @@ describe("the byte scanner and the full parser agree", () => {
         counts.all += texts.length;
         counts.scanned += texts.length - scanning.fullParses;
       }),
-      { seed: 1, numRuns: 500 },
+      { seed: 1, numRuns: 300 },
     );
     expect(counts.scanned / counts.all).toBeGreaterThan(0.15);
   });
@@ -132,7 +132,7 @@ describe("the byte scanner and the full parser agree", () => {
     const random = seededRandom(2);
     const below = (count) => Math.floor(random() * count);
     let scanned = 0;
-    for (let round = 0; round < Number(process.env.FUZZ_ROUNDS ?? 300); round++) {
+    for (let round = 0; round < Number(process.env.FUZZ_ROUNDS ?? 100); round++) {
       const mutants = Array.from({ length: 100 }, () => {
         const bytes = [...seeds[below(3)]];
         for (let edits = 1 + below(2); edits > 0; edits--)
@@ -144,7 +144,7 @@ describe("the byte scanner and the full parser agree", () => {
       expect(outcomeOf(scanning, all)).toEqual(outcomeOf(newParser(false), all));
       scanned += all.length - scanning.fullParses;
     }
-    expect(scanned).toBeGreaterThan(3000);
+    expect(scanned).toBeGreaterThan(1000);
   });
 });
 

@@ -1,10 +1,11 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { launchBrowser } from "./support/browser.js";
 import { geotopJson } from "./support/cli.js";
 import { csvOf, scratch } from "./support/files.js";
 import { describeWithKafka, logOf, runArgs, useKafka } from "./support/kafka.js";
 import { mixedRecords, naiveModel, seededRandom } from "./support/model.js";
 import { background, expectModel, openStore, ownRedis } from "./support/redis.js";
-import { until } from "./support/until.js";
+import { freePort, until } from "./support/until.js";
 
 const PARTITIONS = 4;
 
@@ -113,6 +114,71 @@ describeWithKafka("run is exact through", () => {
     await until(async () => (await world.stored()) > 0);
     await Promise.all([backfilling, world.feed(12_000)]);
     await world.expectExact(history);
+  });
+
+  test("a restart of the server, as its dashboard shows in a browser", async () => {
+    const [redis, topic, port] = [await ownRedis(), await kafka.createTopic(), await freePort()];
+    const tag = "<img src=x onerror=alert(1)>";
+    const names = ["geographical_location_oid,geographical_location", "1,Harbour", `2,${tag}`];
+    for (let id = 3; id <= 10_000; id++) names.push(`${id},Street ${id}`);
+    const flags = ["--port", port, "--input-b", scratch().write("b.csv", names.join("\n")), "--api-token", "s3cret"];
+    const start = () => background(runArgs(kafka, redis, topic, ...flags, "--max-items-per-location", 2));
+    const first = start();
+    const browser = await launchBrowser();
+    onTestFinished(() => browser.close());
+    const page = await browser.newPage();
+    const [requests, faults] = [[], []];
+    page.on("request", (request) => requests.push(request.url()));
+    page.on("pageerror", (error) => faults.push(error.message));
+    page.on("console", (message) => message.text().includes("Content Security Policy") && faults.push(message.text()));
+    const shows = (selector, ...texts) =>
+      expect.poll(() => page.locator(selector).allTextContents(), { timeout: 30_000 }).toEqual(texts);
+    const origin = `http://127.0.0.1:${port}`;
+    await until(async () => (await fetch(`${origin}/readyz`)).ok);
+
+    await page.goto(`${origin}/?location=1`);
+    await page.getByLabel("API token").fill("s3cret");
+    await page.keyboard.press("Enter");
+    await shows("#place, #no-items", "Harbour", "Nothing has been detected here yet.");
+    await page.evaluate(() => Object.assign(window, { neverReloaded: true }));
+    await kafka.send(topic, [{ id: 1, location: 1, item: tag }]);
+    await shows("#items .name, #items .amount", tag, "1");
+    await kafka.send(topic, [{ id: 1, location: 1, item: tag }, "not JSON"]);
+    await shows("#counted, #duplicates, #reasons .name", "1", "1", "not valid JSON");
+    await shows("#items .amount", "1");
+
+    await page.keyboard.press("/");
+    await page.keyboard.type("street 999");
+    await shows("#matches", "11 of 11");
+    for (const key of ["ArrowDown", "ArrowDown", "Enter"]) await page.keyboard.press(key);
+    await shows("#place", "Street 9990");
+    expect(page.url()).toBe(`${origin}/?location=9990`);
+    await page.getByRole("searchbox").fill("onerror");
+    await page.keyboard.press("Enter");
+    await shows("#place", tag);
+    expect(await page.locator("main img").count()).toBe(0);
+
+    await redis.client.save();
+    await redis.kill();
+    await shows("#state", "Stale");
+    expect((await fetch(`${origin}/healthz`)).status).toBe(200);
+    await redis.launch();
+    first.child.kill("SIGKILL");
+    await shows("#state", "Disconnected");
+    await kafka.send(
+      topic,
+      ["a", "a", "a", "b", "c", "c"].map((item, at) => ({ id: 10 + at, location: 2, item })),
+    );
+    start();
+    await shows("#state, #items .amount", "Live", "3", "1–2");
+
+    await page.setViewportSize({ width: 360, height: 700 });
+    expect(await page.evaluate(() => [window.neverReloaded, document.documentElement.scrollWidth])).toEqual([
+      true,
+      360,
+    ]);
+    expect(requests.filter((url) => !url.startsWith(origin) || url.includes("s3cret"))).toEqual([]);
+    expect(faults).toEqual([]);
   });
 
   test("a broker restart", async () => {

@@ -5,6 +5,7 @@ import { GeotopError, messageOf } from "../errors.js";
 import { removeUnfinishedFiles } from "../export/atomic-file.js";
 import { backfillCommand } from "./backfill.js";
 import { deleteCommand } from "./delete.js";
+import { demoCommand } from "./demo.js";
 import { readEnvironment } from "./flags.js";
 import { generateCommand } from "./generate.js";
 import { rankCommand } from "./rank.js";
@@ -36,6 +37,7 @@ function buildProgram(): Command {
     statusCommand(),
     deleteCommand(),
     generateCommand(),
+    demoCommand(),
   ]) {
     readEnvironment(command);
     command.configureOutput(QUIET_ABOUT_SECRETS);

@@ -1,15 +1,17 @@
 import { Command, Option } from "commander";
 import { GeotopError } from "../errors.js";
 import type { RunOptions } from "../jobs/run.js";
+import type { RunningServer, ServerOptions } from "../server/server.js";
 import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags, wholeNumberFlag } from "./flags.js";
 import { kafkaFlags } from "./kafka-flags.js";
 import { type LogFormat, logFormatFlag, openLog } from "./logger.js";
+import { DEFAULT_PORT, serverFlags } from "./server-flags.js";
 import { stopSignal } from "./signals.js";
 import { describeTotals, print, secondsSinceStart } from "./terminal.js";
 
 export function runCommand(): Command {
   return addFlags(
-    new Command("run").description("consume a Kafka topic into a namespace, and export it on a schedule"),
+    new Command("run").description("consume a Kafka topic, serve its ranking, and export it on a schedule"),
     [
       ...kafkaFlags(true),
       new Option("--group <name>", "the consumer group (default: geotop-NAMESPACE)").helpGroup("Kafka:"),
@@ -17,6 +19,7 @@ export function runCommand(): Command {
         .default(10)
         .helpGroup("Kafka:"),
       ...storeFlags(),
+      ...serverFlags(),
       flag.inputB(),
       new Option("--snapshot-dir <dir>", "where dated snapshots and latest.parquet go"),
       new Option("--snapshot-schedule <cron>", "when to export, in UTC; seconds may come first (default: hourly)"),
@@ -34,11 +37,18 @@ export function runCommand(): Command {
   ).action(run);
 }
 
-async function run(flags: Flags<RunOptions> & { logFormat?: LogFormat }): Promise<void> {
+async function run(
+  flags: Flags<RunOptions> & Omit<ServerOptions, "port"> & { port?: number; logFormat?: LogFormat },
+): Promise<void> {
   const stop = stopSignal();
   const [{ Run }, log] = await Promise.all([import("../jobs/run.js"), openLog(flags.logFormat)]);
   const job = new Run({ ...flags, columns: flags.column }, log);
+  let server: RunningServer | undefined;
   try {
+    // A run that ends by itself has no audience, and should not fight over a port.
+    const port = flags.port ?? (flags.untilCaughtUp ? undefined : DEFAULT_PORT);
+    if (port !== undefined)
+      server = await (await import("../server/server.js")).startServer(job, { ...flags, port }, log);
     const { totals, snapshot } = await job.run(stop);
     log.info(`${stop.aborted ? "Stopped" : "Caught up"}. Read ${describeTotals(totals)}.`, totals);
     if (flags.json)
@@ -49,5 +59,7 @@ async function run(flags: Flags<RunOptions> & { logFormat?: LogFormat }): Promis
     if (!(error instanceof GeotopError) || error.code === "USAGE") throw error;
     log.error(error.message, { code: error.code });
     process.exitCode = 1;
+  } finally {
+    server?.close();
   }
 }

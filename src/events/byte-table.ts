@@ -36,6 +36,11 @@ export class ByteTable {
     return code >= 0 ? code : this.add(slot, hash, source, start, end);
   }
 
+  find(bytes: Uint8Array): number | undefined {
+    const code = this.slots[this.slotOf(hashBytes(bytes, 0, bytes.length), bytes, 0, bytes.length)] - 1;
+    return code < 0 ? undefined : code;
+  }
+
   has(code: number): boolean {
     return this.lengths[code] !== REMOVED;
   }

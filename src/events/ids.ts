@@ -95,6 +95,14 @@ function parseLong(
 export const INTEGER_KEY_MARK = 0xff;
 export const INTEGER_KEY_BYTES = 9;
 
+/** The key of an id that comes as text. */
+export function locationKeyOf(text: string): Buffer {
+  const bytes = Buffer.from(text);
+  const words = new Int32Array(2);
+  if (parseId(bytes, 0, bytes.length, words, 0) !== INTEGER_ID) return bytes;
+  return Buffer.concat([Buffer.of(INTEGER_KEY_MARK), new Uint8Array(words.buffer)]);
+}
+
 export function locationIdOf(key: Buffer): LocationId {
   return key[0] === INTEGER_KEY_MARK ? key.readBigInt64LE(1) : key.toString();
 }

@@ -4,6 +4,7 @@ import { checkWritable } from "../export/atomic-file.js";
 import { checkSchemaHolds } from "../export/schemas.js";
 import { latestPath } from "../export/snapshot-folder.js";
 import type { Log } from "../log.js";
+import type { Condition, Live, LiveStatus } from "../server/live.js";
 import { checkTopicName, clusterConfig } from "../sources/kafka/kafka-options.js";
 import { isSourceOf } from "../sources/kafka/positions.js";
 import type { Connection } from "../store/redis/connection.js";
@@ -19,6 +20,7 @@ import type { NameOptions } from "./location-names.js";
 import { connect } from "./open-store.js";
 import type { SnapshotShape } from "./snapshot.js";
 import { Exporter, Schedule } from "./snapshot-schedule.js";
+import { statusOf } from "./status.js";
 
 export interface RunOptions extends IngestOptions, NameOptions, SnapshotShape {
   snapshotDir?: string;
@@ -39,11 +41,11 @@ const STUCK_CHECKS_TO_EXIT = 12;
 const PROGRESS_CHECKS = 6;
 
 /** One copy of `geotop run`. Its ingest thread fills the store, and this thread follows the store and exports it. */
-export class Run {
-  readonly locations: LocationCache;
+export class Run implements Live {
+  private readonly locations: LocationCache;
   /** Unset while starting. */
-  store: RedisStore | undefined;
-  ingest: IngestHandle | undefined;
+  private store: RedisStore | undefined;
+  private ingest: IngestHandle | undefined;
   onStored: (seconds: number) => void = () => {};
   onSnapshotFailure: () => void = () => {};
   private readonly schedule: Schedule;
@@ -61,6 +63,39 @@ export class Run {
     }
     this.schedule = new Schedule(options.snapshotSchedule ?? HOURLY);
     this.locations = new LocationCache(options, log);
+  }
+
+  get namespace(): string {
+    return this.options.namespace;
+  }
+
+  get tally(): Tally | undefined {
+    return this.store?.tally;
+  }
+
+  get names(): Live["names"] {
+    return this.locations.names;
+  }
+
+  get locationType(): Live["locationType"] {
+    return this.store?.namespace.locationType;
+  }
+
+  condition(): Condition {
+    const { store, ingest } = this;
+    const isRebuilding = store?.namespace.connection.closed.aborted;
+    return {
+      isReady: store !== undefined && !isRebuilding && ingest?.hasJoined === true,
+      isStuck: ingest?.isStuck === true,
+      trouble: isRebuilding ? "The namespace is being opened again." : (store?.trouble ?? ingest?.trouble),
+      lags: ingest?.report.lags ?? [],
+      backlogBytes: store?.backlogBytes ?? 0,
+    };
+  }
+
+  async status(): Promise<LiveStatus> {
+    if (!this.store) throw new Error("The store is not open yet.");
+    return statusOf(this.store, this.names);
   }
 
   /** Until it is stopped, has caught up if it was asked to, or fails. */
@@ -172,7 +207,7 @@ export class Run {
       await pause(WATCHDOG_MS, connection.closed);
       stuckChecks = ingest.isStuck ? stuckChecks + 1 : 0;
       if (stuckChecks === 2)
-        this.log.error("Ingestion has made no progress for a minute, and is not waiting for anything.");
+        this.log.error("Ingestion has made no progress for over a minute, and is not waiting for anything.");
       if (stuckChecks === STUCK_CHECKS_TO_EXIT)
         throw new GeotopError("STOPPED", "Ingestion is stuck. Start geotop again: nothing is lost.");
       if (check % PROGRESS_CHECKS !== 0 || connection.trouble) continue;

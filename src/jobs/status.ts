@@ -1,12 +1,13 @@
 import type { LocationType } from "../events/encode-batch.js";
 import type { Totals } from "../events/totals.js";
 import { UNKNOWN_LOCATION } from "../export/joined-ranking.js";
-import type { Ranking } from "../ranking/ranking.js";
+import { IndexedHeap } from "../ranking/indexed-heap.js";
 import type { LocationNames } from "../sources/files/read-locations.js";
 import { type BackfillStatus, listBackfills } from "../store/redis/backfill-log.js";
 import type { Namespace } from "../store/redis/namespace.js";
 import type { RedisStore } from "../store/redis/redis-store.js";
 import type { Settings } from "../store/settings.js";
+import type { Tally } from "../store/tally.js";
 import { lagOf, type PartitionLag, type TopicEnd } from "./lag.js";
 import { type LastSnapshot, lastSnapshot } from "./snapshot.js";
 
@@ -35,7 +36,7 @@ export interface Status extends Totals {
 }
 
 const HOTTEST = 5;
-const MEMORY_SAMPLES = 1000;
+const MEMORY_SAMPLES = 200;
 
 async function storeBytes({ connection, keys, shards }: Namespace): Promise<number | null> {
   const all = [keys, ...shards].flatMap((some) => Object.values(some));
@@ -46,15 +47,21 @@ async function storeBytes({ connection, keys, shards }: Namespace): Promise<numb
   );
 }
 
-function hottest(ranking: Ranking, counted: number, names: LocationNames | undefined): HotLocation[] {
-  const locations = Array.from({ length: ranking.locationCount }, (_, location) => location);
-  locations.sort((left, right) => ranking.detectionsAt(right) - ranking.detectionsAt(left));
-  return locations.slice(0, HOTTEST).map((location) => ({
+/** The part of a status that needs no store. */
+export function describeTally(
+  { ranking, totals }: Tally,
+  names?: LocationNames,
+): Totals & Pick<Status, "locations" | "hottest"> {
+  const busiest = new IndexedHeap(HOTTEST, (left, right) => left > right);
+  for (let location = 0; location < ranking.locationCount; location++)
+    busiest.offer(location, ranking.detectionsAt(location));
+  const hottest = busiest.drain().map((location) => ({
     geographical_location_oid: String(ranking.locationId(location)),
     geographical_location: names?.get(ranking.locationId(location)) ?? UNKNOWN_LOCATION,
     detections: ranking.detectionsAt(location),
-    share: ranking.detectionsAt(location) / counted,
+    share: ranking.detectionsAt(location) / totals.counted,
   }));
+  return { ...structuredClone(totals), locations: ranking.locationCount, hottest };
 }
 
 export async function statusOf(store: RedisStore, names?: LocationNames, freshEnds: TopicEnd[] = []): Promise<Status> {
@@ -67,17 +74,15 @@ export async function statusOf(store: RedisStore, names?: LocationNames, freshEn
     lastSnapshot: await lastSnapshot(namespace),
     backfills: await listBackfills(store),
   };
-  const { ranking, totals } = await store.read();
+  const tally = await store.read();
   const sum = (field: "entries" | "backlogBytes"): number =>
     store.journals.reduce((total, journal) => total + journal[field], 0);
   return {
     namespace: namespace.name,
-    ...structuredClone(totals),
+    ...describeTally(tally, names),
     createdAt: namespace.createdAt,
     settings: { ...namespace.settings, locationType: namespace.locationType },
-    locations: ranking.locationCount,
     journal: { entries: sum("entries"), backlogBytes: sum("backlogBytes") },
-    hottest: hottest(ranking, totals.counted, names),
     ...stored,
   };
 }

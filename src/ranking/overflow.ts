@@ -1,3 +1,4 @@
+import { hash128 } from "../events/hash.js";
 import { type CellIndex, NO_CELL } from "./cell-index.js";
 import type { Cells } from "./cells.js";
 import { CountMin } from "./count-min.js";
@@ -27,6 +28,12 @@ export class Overflow {
   /** Call after a held item's count has risen. */
   raise(cell: number): void {
     this.byUpperBound.raise(cell, this.cells.upper(cell));
+  }
+
+  /** The most that an item which is not held can have been seen. */
+  estimate(name: Uint8Array): number {
+    hash128(name, 0, name.length, hash, 0);
+    return this.sketch.estimate(hash);
   }
 
   /** Counts an item that is not held. Returns its cell, if it took the weakest item's place. */

@@ -114,6 +114,25 @@ export class Ranking {
     return locationIdOf(this.locationKeys.bytesOf(location));
   }
 
+  findLocation(key: Uint8Array): number | undefined {
+    return this.locationKeys.find(key);
+  }
+
+  /** Of any item, held or not. */
+  boundsOf(location: number, name: Uint8Array): Pick<RankedItem, "count" | "error"> {
+    const { cells } = this;
+    const item = cells.names.find(name);
+    const cell = item === undefined ? NO_CELL : this.index.find(location, item);
+    if (cell !== NO_CELL) return { count: cells.counts[cell], error: cells.error(cell) };
+    const overflow = this.overflows.get(location);
+    if (overflow) return { count: 0, error: overflow.estimate(name) };
+    // With no sketch, it may be any of the detections that no held item accounts for.
+    return {
+      count: 0,
+      error: this.index.cellsOf(location).reduce((left, held) => left - cells.counts[held], this.detections[location]),
+    };
+  }
+
   itemName(item: number): string {
     return this.cells.names.bytesOf(item).toString();
   }

@@ -93,6 +93,7 @@ export function runArgs(kafka, redis, topic, ...more) {
     redis.url,
     "--namespace",
     topic,
+    ...(more.includes("--until-caught-up") ? [] : ["--port", 0]),
     "--session-timeout",
     3,
     ...more,

@@ -5,12 +5,15 @@ import { withDeadline } from "../../waiting.js";
 import type { FromIngest, IngestOptions, IngestReport, Reached, ToIngest } from "./protocol.js";
 
 /** No honest wait is this long without being reported as one. */
-const STUCK_AFTER_MS = 60_000;
+const STUCK_AFTER_MS = 90_000;
+const SLOW_AFTER_MS = 5000;
 const STOP_DEADLINE_MS = 6000;
 
 /** The main thread's side of the ingest thread, which has its own so that no export or query can hold it up. */
 export class IngestHandle {
   report: IngestReport = { isJoined: false, idleMs: 0, lags: [] };
+  /** It stays true through rebalances, during which the ranking is as good as ever. */
+  hasJoined = false;
   onStored: (seconds: number) => void = () => {};
   onReport: (report: IngestReport) => void = () => {};
   onCaughtUp: (reached: Reached) => void = () => {};
@@ -19,7 +22,8 @@ export class IngestHandle {
   readonly failed: Promise<never>;
   private readonly worker: Worker;
   private readonly exited: Promise<unknown>;
-  private reportedAt = performance.now();
+  /** Unset until it is told to go. */
+  private reportedAt: number | undefined;
 
   constructor(options: IngestOptions, log: Log) {
     const worker = new Worker(new URL("ingest-thread.js", import.meta.url), { workerData: options, execArgv: [] });
@@ -41,9 +45,16 @@ export class IngestHandle {
     this.failed.catch(() => {});
   }
 
+  /** A broker that has gone silent is trouble well before its request times out. */
+  get trouble(): string | undefined {
+    return (
+      this.report.trouble ?? (this.report.idleMs > SLOW_AFTER_MS ? "Kafka or Redis is slow to answer." : undefined)
+    );
+  }
+
   /** Whether it has neither made progress nor said what it is waiting for. */
   get isStuck(): boolean {
-    const silentMs = performance.now() - this.reportedAt;
+    const silentMs = performance.now() - (this.reportedAt ?? performance.now());
     return silentMs + (this.report.trouble === undefined ? this.report.idleMs : 0) > STUCK_AFTER_MS;
   }
 
@@ -59,6 +70,7 @@ export class IngestHandle {
 
   private noteReport(report: IngestReport): void {
     this.report = report;
+    this.hasJoined ||= report.isJoined;
     this.reportedAt = performance.now();
     this.onReport(report);
   }

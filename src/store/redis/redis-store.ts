@@ -154,17 +154,18 @@ export class RedisStore implements Store {
 
   private async takeTurn(): Promise<boolean> {
     const replica = await this.follower.catchUp();
-    return takeCheckpointTurn(this.namespace, this.policy, this.backlogBytes() > 0 ? replica : undefined);
+    return takeCheckpointTurn(this.namespace, this.policy, this.backlogBytes > 0 ? replica : undefined);
   }
 
-  private backlogBytes(): number {
+  /** How much of the journal is in no checkpoint. */
+  get backlogBytes(): number {
     return this.journals.reduce((sum, { backlogBytes }) => sum + backlogBytes, 0);
   }
 
   private isTurnDue(): boolean {
     const { checkpointBytes, checkpointMs } = this.policy;
     if (this.journals.every(({ entries }) => entries === 0)) this.lastTurnAt = performance.now();
-    const isUrgent = this.isShortOfRoom || this.backlogBytes() > checkpointBytes;
+    const isUrgent = this.isShortOfRoom || this.backlogBytes > checkpointBytes;
     return performance.now() - this.lastTurnAt > (isUrgent ? Math.min(RETRY_TURN_MS, checkpointMs) : checkpointMs);
   }
 

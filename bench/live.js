@@ -1,0 +1,135 @@
+import assert from "node:assert/strict";
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { get } from "node:http";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
+import { KafkaClient } from "../dist/sources/kafka/client.js";
+import { produce } from "../dist/sources/kafka/producer.js";
+import { RedisServer } from "../test/support/redis-server.js";
+import { freePort, until } from "../test/support/until.js";
+import { geotop, median, printHeading, printRow, ROOT } from "./measure.js";
+import { createTopic, withKafka } from "./stream.js";
+
+const RATE = 10_000;
+const DASHBOARDS = 50;
+const PROBE_EVERY_MS = 100;
+const POLL_MS = 5;
+const WARM_UP_MS = 10_000;
+const IDLE_SECONDS = 20;
+const PROBE_LOCATION = 0;
+
+/** From /proc, so that asking costs the process nothing. */
+async function cpuSeconds(pid) {
+  const ticksPerSecond = Number((await promisify(execFile)("getconf", ["CLK_TCK"])).stdout);
+  const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");
+  return (Number(fields[11]) + Number(fields[12])) / ticksPerSecond;
+}
+
+async function getText(url) {
+  const [response] = await once(get(url), "response");
+  return (await response.setEncoding("utf8").toArray()).join("");
+}
+
+/** Sends on a fixed beat, whether or not earlier probes have shown, so that a stall counts for all that it delays. */
+async function probeLatencies(kafka, origin, isRunning) {
+  const client = new KafkaClient({ brokers: [kafka.brokers] }, console.warn);
+  const [sentAt, latencies] = [[], []];
+  const beat = setInterval(() => {
+    const value = JSON.stringify({
+      detection_oid: -sentAt.push(performance.now()),
+      geographical_location_oid: PROBE_LOCATION,
+      item_name: "probe",
+    });
+    client.persist("send a probe", (cluster) => produce(cluster, "live", 0, [{ value }]));
+  }, PROBE_EVERY_MS);
+  for (let deadline = Number.POSITIVE_INFINITY; isRunning() || latencies.length < sentAt.length; await sleep(POLL_MS)) {
+    if (!isRunning()) {
+      clearInterval(beat);
+      deadline = Math.min(deadline, performance.now() + 30_000);
+      assert(performance.now() < deadline, "a probe never showed");
+    }
+    if (latencies.length === sentAt.length) continue;
+    const shown = JSON.parse(await getText(`${origin}/api/locations/${PROBE_LOCATION}/top`)).detections ?? 0;
+    while (latencies.length < shown) latencies.push(performance.now() - sentAt[latencies.length]);
+  }
+  clearInterval(beat);
+  client.close();
+  return latencies;
+}
+
+/** A steady stream with dashboards open: latency, memory and journal over time, and then the cost of idling. */
+export async function live({ workDir, minutes }) {
+  await geotop("generate", "--rows", 0, "--output-dir", workDir);
+  await withKafka(async (kafka) => {
+    const [redis, port] = [await RedisServer.start(), await freePort()];
+    await createTopic(kafka, "live");
+    const origin = `http://127.0.0.1:${port}`;
+    const source = ["--brokers", kafka.brokers, "--topic", "live"];
+    const exporting = [
+      "--input-b",
+      join(workDir, "dataset_b.parquet"),
+      "--snapshot-dir",
+      workDir,
+      "--snapshot-schedule",
+      "* * * * *",
+    ];
+    const run = spawn(
+      process.execPath,
+      ["dist/cli/main.js", "run", ...source, ...exporting, "--redis", redis.url, "--port", port],
+      { cwd: ROOT, stdio: "ignore" },
+    );
+    try {
+      await until(async () => (await fetch(`${origin}/readyz`)).ok);
+      const idleFrom = await sleep(5000).then(() => cpuSeconds(run.pid));
+      const idleShare = ((await sleep(1000 * IDLE_SECONDS).then(() => cpuSeconds(run.pid))) - idleFrom) / IDLE_SECONDS;
+
+      const dashboards = Array.from({ length: DASHBOARDS }, (_, at) =>
+        get(`${origin}/api/events?location=${at + 1}`, (events) => events.resume()).on("error", () => {}),
+      );
+      let isRunning = true;
+      const generating = geotop("generate", ...source, "--rate", RATE, "--rows", RATE * 60 * minutes, "--json").finally(
+        () => (isRunning = false),
+      );
+      const probing = probeLatencies(kafka, origin, () => isRunning);
+      const samples = [];
+      for (; isRunning; await sleep(2000)) {
+        const text = await getText(`${origin}/metrics`);
+        samples.push(
+          ["resident_memory", "journal_backlog"].map(
+            (name) => Number(new RegExp(`^geotop_${name}_bytes (\\S+)`, "m").exec(text)[1]) / 1e6,
+          ),
+        );
+      }
+      const [all, { stdout, seconds }] = await Promise.all([probing, generating]);
+      for (const dashboard of dashboards) dashboard.destroy();
+      const expected = JSON.parse(stdout);
+      await until(
+        async () => JSON.parse(await getText(`${origin}/api/status`)).counted === expected.counted + all.length,
+      );
+
+      const latencies = all.slice(WARM_UP_MS / PROBE_EVERY_MS).sort((left, right) => left - right);
+      const quantile = (share) => `${latencies[Math.ceil(share * latencies.length) - 1].toFixed(0)} ms`;
+      const fifths = [0, 1, 2, 3, 4].map((fifth) =>
+        samples.slice((fifth * samples.length) / 5, ((fifth + 1) * samples.length) / 5),
+      );
+      printHeading(
+        `${minutes} minutes at ${Math.round(expected.read / seconds)} events a second, with ${DASHBOARDS} dashboards`,
+        "Measure",
+        "Result",
+      );
+      printRow("From send to API: median, p99, longest", [0.5, 0.99, 1].map(quantile).join(", "));
+      printRow(
+        "Median memory in each fifth of the run",
+        `${fifths.map((some) => median(some.map(([memory]) => memory)).toFixed(0)).join(", ")} MB`,
+      );
+      printRow("Largest journal backlog", `${Math.max(...samples.map(([, backlog]) => backlog)).toFixed(1)} MB`);
+      printRow("CPU when idle", `${(100 * idleShare).toFixed(1)}% of a core`);
+    } finally {
+      run.kill("SIGKILL");
+      await redis.stop();
+    }
+  });
+}

@@ -1,0 +1,40 @@
+import { Command } from "commander";
+import type { DemoOptions } from "../jobs/demo.js";
+import type { ServerOptions } from "../server/server.js";
+import { addFlags, SHARED_FLAGS, wholeNumberFlag } from "./flags.js";
+import { type LogFormat, logFormatFlag, openLog } from "./logger.js";
+import { DEFAULT_PORT, serverFlags } from "./server-flags.js";
+import { stopSignal } from "./signals.js";
+import { print } from "./terminal.js";
+
+export function demoCommand(): Command {
+  return addFlags(new Command("demo").description("show the dashboard on simulated cameras, with no services"), [
+    ...serverFlags(),
+    wholeNumberFlag("--rate <n>", "events a second", 1, 200_000).default(2000),
+    wholeNumberFlag("--locations <n>", "locations", 1, 1_000_000).default(10_000),
+    wholeNumberFlag("--seed <n>", "the same seed gives the same events", 0, 2 ** 32 - 1).default(1),
+    SHARED_FLAGS.maxItems("4096"),
+    logFormatFlag().default("text"),
+    SHARED_FLAGS.json(),
+  ]).action(run);
+}
+
+async function run(
+  flags: DemoOptions & Omit<ServerOptions, "port"> & { port?: number; logFormat: LogFormat; json?: boolean },
+): Promise<void> {
+  const stop = stopSignal();
+  const [{ Demo }, { startServer }, log] = await Promise.all([
+    import("../jobs/demo.js"),
+    import("../server/server.js"),
+    openLog(flags.logFormat),
+  ]);
+  const demo = new Demo(flags);
+  const server = await startServer(demo, { ...flags, port: flags.port ?? DEFAULT_PORT }, log);
+  try {
+    if (!flags.json) await print(`Open ${server.url} in a browser. Press Ctrl+C to stop.\n`);
+    await demo.run(stop);
+    if (flags.json) await print(`${JSON.stringify(demo.tally?.totals)}\n`);
+  } finally {
+    server.close();
+  }
+}

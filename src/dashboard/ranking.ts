@@ -1,0 +1,45 @@
+import type { RankedAnswer, TopAnswer } from "../server/answers.js";
+import { element, fillList, formatCount, part, percent, setMessage, setText } from "./dom.js";
+
+function describeCount({ item_count: count, count_error: error }: RankedAnswer): string {
+  return error === 0 ? formatCount(count) : `${formatCount(count)}–${formatCount(count + error)}`;
+}
+
+function showItems(items: RankedAnswer[]): void {
+  const most = Math.max(...items.map((item) => item.item_count + item.count_error));
+  fillList(
+    element("items"),
+    "item-row",
+    items,
+    (item) => item.item_name,
+    (row, item) => {
+      setText(part(row, "rank"), `${item.rank_exact ? "" : "≈"}${item.item_rank}`);
+      setText(part(row, "name"), item.item_name);
+      part(row, "name").title = item.item_name;
+      setText(part(row, "amount"), describeCount(item));
+      part(row, "bar").style.width = percent(item.item_count, most);
+      part(row, "doubt").style.width = percent(item.count_error, most);
+    },
+  );
+  element("bounded").hidden = items.every((item) => item.rank_exact && item.count_error === 0);
+}
+
+export function showNoRanking(message: string): void {
+  setText(element("place"), "Top items");
+  setText(element("place-facts"), "");
+  showItems([]);
+  setMessage("no-items", message);
+  document.title = "geotop";
+}
+
+export function showRanking(top: TopAnswer, isBusiest: boolean): void {
+  const facts = [
+    `Location ${top.geographical_location_oid}`,
+    `${formatCount(top.detections)} detection${top.detections === 1 ? "" : "s"}`,
+  ];
+  setText(element("place"), top.geographical_location);
+  setText(element("place-facts"), [...facts, ...(isBusiest ? ["the busiest"] : [])].join(" · "));
+  showItems(top.items);
+  setMessage("no-items", top.items.length === 0 ? "Nothing has been detected here yet." : undefined);
+  document.title = isBusiest ? "geotop" : `${top.geographical_location} · geotop`;
+}

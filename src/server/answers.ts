@@ -1,0 +1,51 @@
+// The JSON that the server sends. The dashboard is built against these types too.
+
+export interface Freshness {
+  /** True while Redis or Kafka is being waited for, so that this is the last ranking known. */
+  stale: boolean;
+  stale_reason?: string;
+}
+
+export interface LocationName {
+  geographical_location_oid: string;
+  geographical_location: string;
+}
+
+export interface LocationSummary extends LocationName {
+  detections: number;
+}
+
+export interface RankedAnswer {
+  item_rank: number;
+  item_name: string;
+  item_count: number;
+  count_error: number;
+  rank_exact: boolean;
+}
+
+export interface TopAnswer extends LocationSummary {
+  items: RankedAnswer[];
+}
+
+export interface SearchAnswer {
+  /** How many match, on all pages. */
+  total: number;
+  locations: LocationSummary[];
+}
+
+export interface Overview extends Freshness {
+  namespace: string;
+  /** False while the ranking is being loaded. */
+  loaded: boolean;
+  read: number;
+  counted: number;
+  duplicates: number;
+  rejected: number;
+  rejectedByReason: Record<string, number>;
+  lag: number | null;
+  /** In seconds. */
+  snapshotAge: number | null;
+  /** Records a second and duplicates a second, for each of the last seconds, oldest first. */
+  rates: [records: number, duplicates: number][];
+  busiest: SearchAnswer;
+}

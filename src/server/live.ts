@@ -1,0 +1,34 @@
+import type { LocationType } from "../events/encode-batch.js";
+import type { LocationId } from "../events/ids.js";
+import type { Tally } from "../store/tally.js";
+
+export interface Condition {
+  /** The ranking is loaded, and the group is joined. */
+  isReady: boolean;
+  /** The loop is neither making progress nor waiting for something that it has named. */
+  isStuck: boolean;
+  /** Why the ranking may be out of date, if it may. */
+  trouble?: string;
+  /** Of this copy's partitions. */
+  lags: { partition: number; lag: number }[];
+  backlogBytes: number;
+}
+
+/** What the server needs of a status, which may hold much more. */
+export interface LiveStatus {
+  lag: number | null;
+  lastSnapshot: { takenAt: string } | null;
+}
+
+/** A running pipeline, as the server sees it. Only `status` may wait for anything. */
+export interface Live {
+  readonly namespace: string;
+  /** Unset until it has been loaded. */
+  readonly tally: Tally | undefined;
+  readonly names: ReadonlyMap<LocationId, string> | undefined;
+  readonly locationType: LocationType | undefined;
+  condition(): Condition;
+  status(): Promise<LiveStatus>;
+  onStored: (seconds: number) => void;
+  onSnapshotFailure: () => void;
+}

@@ -1,0 +1,94 @@
+import { Counter, Gauge, Histogram, Registry } from "prom-client";
+import { withDeadline } from "../waiting.js";
+import type { Queries } from "./queries.js";
+
+const STORE_SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
+const STATUS_DEADLINE_MS = 500;
+
+/** Prometheus metrics. No label names a location or an item, so the number of series stays small. */
+export class Metrics {
+  readonly registry = new Registry();
+  private readonly updates: (() => void)[] = [];
+
+  constructor(private readonly queries: Queries) {
+    const { live } = queries;
+    const registers = [this.registry];
+    const storeSeconds = new Histogram({
+      name: "geotop_store_latency_seconds",
+      help: "Time to store one batch.",
+      buckets: STORE_SECONDS_BUCKETS,
+      registers,
+    });
+    const failures = new Counter({
+      name: "geotop_snapshot_failures_total",
+      help: "Exports that failed on this copy.",
+      registers,
+    });
+    live.onStored = (seconds): void => storeSeconds.observe(seconds);
+    live.onSnapshotFailure = (): void => failures.inc();
+
+    this.add(
+      Counter,
+      "records_total",
+      "Records in the namespace, by outcome. Every copy reports the same.",
+      "outcome",
+      () => {
+        const totals = live.tally?.totals;
+        return totals
+          ? [
+              [totals.counted, "counted"],
+              [totals.duplicates, "duplicate"],
+              [totals.rejected, "rejected"],
+            ]
+          : [];
+      },
+    );
+    this.add(Gauge, "partition_lag", "Offsets not yet stored, in each partition of this copy.", "partition", () =>
+      live.condition().lags.map(({ partition, lag }) => [lag, String(partition)]),
+    );
+    this.gauge("journal_backlog_bytes", "Journal that is in no checkpoint yet.", () => live.condition().backlogBytes);
+    this.gauge("snapshot_age_seconds", "Time since the namespace's last snapshot. Absent before the first.", () =>
+      queries.snapshotAge(),
+    );
+    this.gauge("stale", "1 while Redis or Kafka is being waited for.", () => Number(queries.freshness().stale));
+    this.gauge("resident_memory_bytes", "Memory of this process.", () => process.memoryUsage.rss());
+    this.add(Counter, "cpu_seconds_total", "CPU time of this process.", undefined, () => {
+      const { user, system } = process.cpuUsage();
+      return [[(user + system) / 1e6]];
+    });
+  }
+
+  async text(): Promise<string> {
+    await withDeadline(this.queries.refreshStatus(), STATUS_DEADLINE_MS).catch(() => {});
+    for (const update of this.updates) update();
+    return this.registry.metrics();
+  }
+
+  private gauge(name: string, help: string, read: () => number | null): void {
+    this.add(Gauge, name, help, undefined, () => {
+      const value = read();
+      return value === null ? [] : [[value]];
+    });
+  }
+
+  /** A metric whose series are read afresh for each scrape. */
+  private add(
+    Kind: typeof Counter | typeof Gauge,
+    name: string,
+    help: string,
+    label: string | undefined,
+    read: () => [number, string?][],
+  ): void {
+    const metric: Counter | Gauge = new Kind({
+      name: `geotop_${name}`,
+      help,
+      labelNames: label ? [label] : [],
+      registers: [this.registry],
+    });
+    this.updates.push(() => {
+      metric.reset();
+      if (!label) metric.remove({});
+      for (const [value, labelValue] of read()) metric.inc(label ? { [label]: labelValue } : {}, value);
+    });
+  }
+}

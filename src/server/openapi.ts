@@ -1,0 +1,108 @@
+import { SCHEMAS } from "../export/schemas.js";
+import { OUTPUT_FORMATS } from "../export/write-table.js";
+import { MEDIA_TYPES } from "./downloads.js";
+import { MAX_QUERY_CHARACTERS, NUMBERS } from "./parameters.js";
+
+const text = { type: "string" };
+const whole = { type: "integer" };
+
+function object(required: Record<string, object>, optional: Record<string, object> = {}): object {
+  return {
+    type: "object",
+    required: Object.keys(required),
+    properties: { ...required, ...optional },
+    additionalProperties: false,
+  };
+}
+
+function fresh(required: Record<string, object>): object {
+  return object({ ...required, stale: { type: "boolean" } }, { stale_reason: text });
+}
+
+function query(name: string, description: string, schema: object): object {
+  return { name, in: "query", description, schema };
+}
+
+function inPath(name: string, description: string): object {
+  return { name, in: "path", required: true, description, schema: text };
+}
+
+const ERROR = {
+  description: "An error",
+  content: { "application/json": { schema: object({ error: object({ code: text, message: text }) }) } },
+};
+
+function get(
+  summary: string,
+  parameters: object[],
+  schema: object,
+  type = "application/json",
+  more: object = {},
+): object {
+  return {
+    get: {
+      summary,
+      parameters,
+      responses: { 200: { description: summary, content: { [type]: { schema } } }, default: ERROR },
+      ...more,
+    },
+  };
+}
+
+const named = { geographical_location_oid: text, geographical_location: text };
+const bounds = { item_name: text, item_count: whole, count_error: whole };
+const id = inPath("id", "The location's id");
+const x = query("x", "Items for each location", { ...whole, ...NUMBERS.x });
+const probe = (summary: string): object => get(summary, [], object({ status: text }), undefined, { security: [] });
+
+export function openApiDocument(version: string): object {
+  const schema = query("schema", "The layout", { ...text, enum: SCHEMAS, default: SCHEMAS[0] });
+  const downloads = OUTPUT_FORMATS.map((format) => [
+    `/api/ranking.${format}`,
+    get(`The whole ranking as ${format}`, [x, schema], {}, MEDIA_TYPES[format]),
+  ]);
+  const items = { type: "array", items: object({ item_rank: whole, ...bounds, rank_exact: { type: "boolean" } }) };
+  return {
+    openapi: "3.1.0",
+    info: { title: "geotop", version },
+    security: [{}, { token: [] }],
+    components: { securitySchemes: { token: { type: "http", scheme: "bearer" } } },
+    paths: {
+      "/api/locations": get(
+        "Locations, busiest first",
+        [
+          query("q", "Part of a name or an id", { ...text, maxLength: MAX_QUERY_CHARACTERS }),
+          query("limit", "The page's size", { ...whole, ...NUMBERS.limit }),
+          query("offset", "Locations to skip", { ...whole, ...NUMBERS.offset }),
+        ],
+        fresh({
+          total: whole,
+          limit: whole,
+          offset: whole,
+          locations: { type: "array", items: object({ ...named, detections: whole }) },
+        }),
+      ),
+      "/api/locations/{id}/top": get("A location's top items", [id, x], fresh({ ...named, detections: whole, items })),
+      "/api/locations/{id}/items/{name}": get(
+        "One item's count",
+        [id, inPath("name", "The item's name")],
+        fresh({ ...named, ...bounds }),
+      ),
+      "/api/status": get("What `geotop status --json` prints", [], {
+        type: "object",
+        required: ["read", "counted", "duplicates", "rejected", "stale"],
+      }),
+      "/api/events": get(
+        "The dashboard's server-sent events",
+        [query("location", "By default the busiest", text), x],
+        text,
+        "text/event-stream",
+      ),
+      ...Object.fromEntries(downloads),
+      "/api/openapi.json": get("This document", [], { type: "object" }),
+      "/metrics": get("Prometheus metrics", [], text, "text/plain"),
+      "/healthz": probe("Passes unless the loop is stuck"),
+      "/readyz": probe("Passes once the ranking is loaded and the group joined"),
+    },
+  };
+}
