@@ -1,15 +1,17 @@
 import assert from "node:assert/strict";
 import { execFile, spawn } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { get } from "node:http";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
+import { itemName } from "../dist/sample/names.js";
 import { KafkaClient } from "../dist/sources/kafka/client.js";
 import { produce } from "../dist/sources/kafka/producer.js";
 import { RedisServer } from "../test/support/redis-server.js";
 import { freePort, until } from "../test/support/until.js";
+import { query } from "./data.js";
 import { geotop, median, printHeading, printRow, ROOT } from "./measure.js";
 import { createTopic, withKafka } from "./stream.js";
 
@@ -60,12 +62,23 @@ async function probeLatencies(kafka, origin, isRunning) {
   return latencies;
 }
 
+/** So that the ranking has its full size from the start: checkpoints cost the most, and any growth is a leak. */
+async function fillEveryPair(redis, workDir) {
+  const path = join(workDir, "pairs.parquet");
+  const names = Array.from({ length: 200 }, (_, item) => `'${itemName(item)}'`);
+  await query(`COPY (SELECT i + (1::BIGINT << 40) AS detection_oid, 1 + i % 10000 AS geographical_location_oid, [${names}][1 + i // 10000] AS item_name
+                     FROM range(2000000) t(i)) TO '${path}'`);
+  return JSON.parse((await geotop("backfill", "--input-a", path, "--redis", redis.url, "--json")).stdout).counted;
+}
+
 /** A steady stream with dashboards open: latency, memory and journal over time, and then the cost of idling. */
 export async function live({ workDir, minutes }) {
   await geotop("generate", "--rows", 0, "--output-dir", workDir);
+  rmSync(join(workDir, "latest.parquet"), { force: true });
   await withKafka(async (kafka) => {
     const [redis, port] = [await RedisServer.start(), await freePort()];
     await createTopic(kafka, "live");
+    const prefilled = await fillEveryPair(redis, workDir);
     const origin = `http://127.0.0.1:${port}`;
     const source = ["--brokers", kafka.brokers, "--topic", "live"];
     const exporting = [
@@ -83,7 +96,9 @@ export async function live({ workDir, minutes }) {
     );
     try {
       await until(async () => (await fetch(`${origin}/readyz`)).ok);
-      const idleFrom = await sleep(5000).then(() => cpuSeconds(run.pid));
+      const idleFrom = await until(() => existsSync(join(workDir, "latest.parquet")), 90_000)
+        .then(() => sleep(3000))
+        .then(() => cpuSeconds(run.pid));
       const idleShare = ((await sleep(1000 * IDLE_SECONDS).then(() => cpuSeconds(run.pid))) - idleFrom) / IDLE_SECONDS;
 
       const dashboards = Array.from({ length: DASHBOARDS }, (_, at) =>
@@ -107,7 +122,8 @@ export async function live({ workDir, minutes }) {
       for (const dashboard of dashboards) dashboard.destroy();
       const expected = JSON.parse(stdout);
       await until(
-        async () => JSON.parse(await getText(`${origin}/api/status`)).counted === expected.counted + all.length,
+        async () =>
+          JSON.parse(await getText(`${origin}/api/status`)).counted === prefilled + expected.counted + all.length,
       );
 
       const latencies = all.slice(WARM_UP_MS / PROBE_EVERY_MS).sort((left, right) => left - right);

@@ -1,14 +1,16 @@
 // usage: npm run bench -- [SUITE...] [--runs N] [--data DIR] [--minutes N] [--all-peers]
+
 import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { files, scale } from "./files.js";
 import { live } from "./live.js";
+import { questions } from "./questions.js";
 import { store } from "./store.js";
 import { stream } from "./stream.js";
 
-const SUITES = { files, scale, store, stream, live };
+const SUITES = { files, scale, store, stream, live, questions };
 const DEFAULT_SUITES = ["files", "store", "stream", "live"];
 
 const { values, positionals } = parseArgs({

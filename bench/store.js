@@ -1,20 +1,11 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
-import { RedisServer } from "../test/support/redis-server.js";
 import { checkSameRanking, dataSet, query } from "./data.js";
 import { duckdb, geotop, printHeading, printRow } from "./measure.js";
+import { withRedis } from "./redis.js";
 
 const SET_NX_ROWS = 1_000_000;
 const PIPELINE_ROWS = 10_000;
-
-async function withRedis(job) {
-  const redis = await RedisServer.start({ flags: ["--slowlog-log-slower-than", 5000, "--slowlog-max-len", 100_000] });
-  try {
-    return await job(redis);
-  } finally {
-    await redis.stop();
-  }
-}
 
 async function usedBytes({ client }) {
   return Number(/used_memory:(\d+)/.exec(await client.info("memory"))[1]);

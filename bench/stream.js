@@ -4,9 +4,9 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { Kafka, logLevel } from "kafkajs";
 import { KafkaServer } from "../test/support/kafka-server.js";
-import { RedisServer } from "../test/support/redis-server.js";
 import { checkSameRanking, dataSet, query } from "./data.js";
 import { duckdb, geotop, inTurn, measure, printHeading, printRow } from "./measure.js";
+import { withRedis } from "./redis.js";
 
 const EVENTS = 5_000_000;
 const PARTITIONS = 4;
@@ -46,26 +46,13 @@ async function load(kafka, topic, { ids, events = EVENTS, perBatch = 10_000 }, {
 
 let groups = 0;
 
-async function runGeotop(kafka, { topic, b, expected }, workDir, flags = []) {
-  const redis = await RedisServer.start();
-  try {
+function runGeotop(kafka, { topic, b, expected }, workDir) {
+  return withRedis(async (redis) => {
     const source = ["--brokers", kafka.brokers, "--topic", topic, "--group", `bench-${groups++}`, "--until-caught-up"];
-    const result = await geotop(
-      "run",
-      ...source,
-      "--redis",
-      redis.url,
-      "--input-b",
-      b,
-      "--snapshot-dir",
-      workDir,
-      ...flags,
-    );
-    if (flags.length === 0) await checkSameRanking(join(workDir, "latest.parquet"), expected);
+    const result = await geotop("run", ...source, "--redis", redis.url, "--input-b", b, "--snapshot-dir", workDir);
+    await checkSameRanking(join(workDir, "latest.parquet"), expected);
     return result;
-  } finally {
-    await redis.stop();
-  }
+  });
 }
 
 const PEERS = {

@@ -2,9 +2,11 @@ import type { Totals } from "./events/totals.js";
 import { objectsOf } from "./export/output-table.js";
 import { layOut } from "./export/schemas.js";
 import { type RankOptions, rankFiles } from "./jobs/rank.js";
+import type { SkewReport } from "./jobs/skew.js";
+import type { Aggregation } from "./ranking/aggregation.js";
 
 export { GeotopError } from "./errors.js";
-export type { RankOptions };
+export type { Aggregation, RankOptions };
 
 /** One line of a ranking, with the columns of the `full` layout. */
 export interface RankedRow {
@@ -18,11 +20,19 @@ export interface RankedRow {
   count_error: number;
   /** Whether it is proven that this item holds this rank. */
   rank_exact: boolean;
+  /** With a metric. Null where the item has no value. */
+  item_value?: number | null;
+  /** With a window, in ISO 8601. */
+  window_start?: string;
+  window_end?: string;
+  /** The columns of joined tables. */
+  [joined: string]: unknown;
 }
 
 export interface RankResult extends Totals {
-  /** Sorted by location id, then rank. */
+  /** Sorted by window, then location id, then rank. */
   rows: RankedRow[];
+  skew: SkewReport;
   warnings: string[];
   /** The file that lists the unusable records, if one was written. */
   rejectsFile?: string;
@@ -31,7 +41,7 @@ export interface RankResult extends Totals {
 /** Ranks the items at each location in some files, counting each detection once. It prints nothing. */
 export async function rank(options: RankOptions): Promise<RankResult> {
   const warnings: string[] = [];
-  const { ranking, totals, rejectsFile } = await rankFiles(options, (warning) => warnings.push(warning));
+  const { ranking, totals, skew, rejectsFile } = await rankFiles(options, (warning) => warnings.push(warning));
   const rows = objectsOf(layOut(ranking, "full")) as unknown as RankedRow[];
-  return { ...totals, rows, warnings, rejectsFile };
+  return { ...totals, rows, skew, warnings, rejectsFile };
 }

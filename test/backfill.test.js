@@ -9,7 +9,7 @@ import { makeCertificate } from "./support/certificate.js";
 import { geotop, geotopJson } from "./support/cli.js";
 import { rankingIn, sql } from "./support/duckdb.js";
 import { csvOf, HEADER, ROOT, readCsv, scratch } from "./support/files.js";
-import { mixedRecords, naiveModel, seededRandom } from "./support/model.js";
+import { mixedRecords, naiveModel, seededRandom, WINDOWED, windowedModel, withMeasures } from "./support/model.js";
 import { background, describeWithRedis, expectModel, openStore, ownRedis } from "./support/redis.js";
 import { RedisServer } from "./support/redis-server.js";
 import { freePort, until } from "./support/until.js";
@@ -150,15 +150,24 @@ describeWithRedis("namespaces", () => {
 });
 
 describeWithRedis("a backfill", () => {
-  const records = mixedRecords(2, 30_000);
+  const records = withMeasures(mixedRecords(2, 30_000));
   // The second file disagrees with the first about every id, so the result shows which was counted first.
   const rivals = records.map((record) => ({ ...record, item: "rival" })).reverse();
   const files = () => scratch({ "in/1.csv": csvOf(records), "in/2.csv": csvOf(rivals.slice(0, 5000)) });
-  const model = naiveModel([...records, ...rivals.slice(0, 5000)]);
+
   const stored = async (redis) =>
     (await redis.client.hvals("geotop:{default}:positions")).reduce((sum, value) => sum + Number(value), 0);
 
-  describe.each([1, 3])("with %i shards", (shards) => {
+  describe.each([
+    ["one shard", 1, [], naiveModel],
+    [
+      "three shards, a window and a metric",
+      3,
+      ["--window", WINDOWED.window, "--metric", WINDOWED.metric],
+      windowedModel,
+    ],
+  ])("with %s", (_, shards, question, modelOf) => {
+    const model = modelOf([...records, ...rivals.slice(0, 5000)]);
     const argsFor = (redis, ...more) => [
       "backfill",
       "--input-a",
@@ -167,6 +176,7 @@ describeWithRedis("a backfill", () => {
       redis.url,
       "--shards",
       shards,
+      ...question,
       ...more,
     ];
 

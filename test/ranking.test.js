@@ -48,11 +48,11 @@ test("under the item limit, any batch size gives the model's ranking and totals"
   const topXs = fc.integer({ min: 1, max: 12 });
   await fc.assert(
     fc.asyncProperty(anyRecords, batchSizes, dedupeKeys, topXs, async (records, batchSize, dedupeKey, topX) => {
-      const { ranking, totals } = await tallyOf(records, batchSize, { dedupeKey, maxItemsPerLocation: 10 });
+      const tally = await tallyOf(records, batchSize, { dedupeKey, maxItemsPerLocation: 10 });
       const model = naiveModel(records, { dedupeKey });
-      const rows = rowsIn(ranking, topX);
+      const rows = rowsIn(tally, topX);
       expect(shapeOf(rows)).toEqual(model.top(topX));
-      expect(totals).toMatchObject(model.totals);
+      expect(tally.totals).toMatchObject(model.totals);
       expect(rows.filter((row) => row.count_error !== 0 || !row.rank_exact)).toEqual([]);
     }),
     { seed: 1, numRuns: 80 },
@@ -64,10 +64,11 @@ test("past the limit, bounds hold the true count, exact ranks are right, and bat
   const small = fc.integer({ min: 1, max: 20 });
   await fc.assert(
     fc.asyncProperty(skewedStreams, small, small, async (records, maxItemsPerLocation, topX) => {
-      const { ranking } = await tallyOf(records, 1000, { maxItemsPerLocation });
-      const rows = rowsIn(ranking, topX);
+      const tally = await tallyOf(records, 1000, { maxItemsPerLocation });
+      const { ranking } = tally;
+      const rows = rowsIn(tally, topX);
       expectHonest(rows, naiveModel(records));
-      expect(rowsIn((await tallyOf(records, 17, { maxItemsPerLocation })).ranking, topX)).toEqual(rows);
+      expect(rowsIn(await tallyOf(records, 17, { maxItemsPerLocation }), topX)).toEqual(rows);
       expect(ranking.nameCount).toBeLessThanOrEqual(2 * maxItemsPerLocation);
       if (!ranking.isOverLimit(0)) return;
       for (const row of rows.filter((row) => row.geographical_location_oid === 0n)) {
@@ -87,9 +88,9 @@ test("a heap that is kept current agrees with one built afresh", async () => {
       const [watched, plain] = [0, 1].map(() => new MemoryStore({ maxItemsPerLocation }));
       for (const batch of batchesOf(records, 40)) {
         for (const store of [watched, plain]) await store.append("source", batch);
-        const { ranking } = await watched.read();
-        expect(rowsIn(ranking, 4)).toEqual(rowsIn((await plain.read()).ranking, 4));
-        ranking.watch(0, 5);
+        const tally = await watched.read();
+        expect(rowsIn(tally, 4)).toEqual(rowsIn(await plain.read(), 4));
+        tally.ranking.watch(0, 5);
       }
     }),
     { seed: 3, numRuns: 60 },

@@ -1,28 +1,39 @@
 import { describe, expect, test } from "vitest";
 import { MemoryStore } from "../dist/store/memory/memory-store.js";
 import { batchesOf, batchOf, rowsIn } from "./support/batches.js";
-import { mixedRecords, naiveModel, seededRandom } from "./support/model.js";
+import {
+  naiveModel as countModel,
+  mixedRecords,
+  seededRandom,
+  WINDOWED,
+  windowedModel,
+  withMeasures,
+} from "./support/model.js";
 import { describeWithRedis, expectModel, openStore, ownRedis, tcpProxy } from "./support/redis.js";
 import { until } from "./support/until.js";
 
-const records = mixedRecords(1, 6000);
-const model = naiveModel(records);
-const slice = (from, to) => batchOf(records.slice(from, to), from);
+const records = withMeasures(mixedRecords(1, 6000));
 const EAGER = { checkpointBytes: 1, checkpointMs: 10, pollMs: 5 };
 
-/** What every writer does: go on from wherever the store says it is, until it has everything. */
-async function writeAll(store, source, random, betweenBatches = () => {}) {
-  for (let at = 0; at < records.length; at = (await store.positions([source]))[0].position) {
-    while (at < records.length) {
-      at = await store.append(source, slice(at, at + 1 + Math.floor(random() * 500)));
-      await betweenBatches();
-    }
-  }
-}
-
 describeWithRedis("faults", () => {
-  describe.each([1, 3])("with %i shards", (shards) => {
-    const open = (url, policy) => openStore(url, { shards, policy });
+  describe.each([
+    ["one shard", 1, {}, countModel],
+    ["three shards", 3, {}, countModel],
+    ["two shards, a window and a metric", 2, WINDOWED, windowedModel],
+  ])("with %s", (_, shards, question, naiveModel) => {
+    const open = (url, policy) => openStore(url, { shards, policy, ...question });
+    const model = naiveModel(records);
+    const slice = (from, to) => batchOf(records.slice(from, to), from, question);
+
+    /** What every writer does: go on from wherever the store says it is, until it has everything. */
+    async function writeAll(store, source, random, betweenBatches = () => {}) {
+      for (let at = 0; at < records.length; at = (await store.positions([source]))[0].position) {
+        while (at < records.length) {
+          at = await store.append(source, slice(at, at + 1 + Math.floor(random() * 500)));
+          await betweenBatches();
+        }
+      }
+    }
 
     test("writers of one source and of another, all taking checkpoints", async () => {
       const { url } = await ownRedis();
@@ -85,7 +96,8 @@ describeWithRedis("faults", () => {
       await writer.append("a", slice(1000, 2000));
       await reader.read();
       await redis.crash();
-      for (const batch of batchesOf(records.slice(4000, 4000 + 500 * writes), 500)) await writer.append("b", batch);
+      for (const batch of batchesOf(records.slice(4000, 4000 + 500 * writes), 500, question))
+        await writer.append("b", batch);
       await expectModel(reader, naiveModel([...records.slice(0, 1000), ...records.slice(4000, 4000 + 500 * writes)]));
       expect(await writer.append("a", slice(2000, 3000))).toBe(1000);
     });
@@ -150,6 +162,8 @@ describeWithRedis("faults", () => {
     });
   });
 
+  const slice = (from, to) => batchOf(records.slice(from, to), from);
+
   test("a checkpoint keeps sketches and bounds, so counting goes on as if there had been none", async () => {
     const { url } = await ownRedis();
     const plain = new MemoryStore({ maxItemsPerLocation: 5 });
@@ -157,7 +171,7 @@ describeWithRedis("faults", () => {
       const store = await openStore(url, { maxItemsPerLocation: 5 });
       await store.read();
       for (const each of [plain, store]) await each.append("a", batch);
-      expect(rowsIn((await store.read()).ranking, 5)).toEqual(rowsIn((await plain.read()).ranking, 5));
+      expect(rowsIn(await store.read(), 5)).toEqual(rowsIn(await plain.read(), 5));
       await store.checkpoint();
     }
   });
@@ -186,6 +200,6 @@ describeWithRedis("faults", () => {
     await expect(store.append("a", slice(0, 6000))).rejects.toThrow(/WRONGTYPE/);
     await redis.client.del("geotop:{default}:journal");
     await store.append("a", slice(0, 6000));
-    await expectModel(store, model);
+    await expectModel(store, countModel(records));
   });
 });

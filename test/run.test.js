@@ -6,10 +6,10 @@ import * as arrow from "apache-arrow";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { geotop, geotopJson } from "./support/cli.js";
 import { rankingIn, sql } from "./support/duckdb.js";
-import { ROOT, scratch } from "./support/files.js";
+import { csvOf, ROOT, scratch } from "./support/files.js";
 import { describeWithKafka, logOf, messageOf, runArgs, useKafka } from "./support/kafka.js";
 import { hasJars, kafkaClassPath, PASSWORD } from "./support/kafka-server.js";
-import { mixedRecords, naiveModel } from "./support/model.js";
+import { mixedRecords, naiveModel, WINDOWED, windowedModel, withMeasures } from "./support/model.js";
 import { background, expectModel, openStore } from "./support/redis.js";
 import { RedisServer } from "./support/redis-server.js";
 import { isInstalled } from "./support/services.js";
@@ -286,7 +286,7 @@ describeWithKafka("run", () => {
     await until(() => logged("Reading").length === 2 && logged("Exported").length >= 4);
 
     write("b.csv", "broken");
-    await until(() => logged("old location table stays").length === 2);
+    await until(() => logged("old reference tables stay").length === 2);
     await kafka.send(topic, [car(2)]);
     await latestIs("Quay,2");
     renameSync(write("b.new", names("Pier")), path("b.csv"));
@@ -315,6 +315,72 @@ describeWithKafka("run", () => {
     expect((await copies[1].finished).code).toBe(0);
     expect((await kafka.admin.describeGroups([`geotop-${topic}`])).groups[0].members).toEqual([]);
     expect(await kafka.committed(`geotop-${topic}`, topic)).toBe(3);
+  });
+
+  test("exports every window whole before dropping it, though one partition is read long before the other", async () => {
+    const topic = await kafka.createTopic({ partitions: 2 });
+    const records = withMeasures(mixedRecords(5, 2000))
+      .filter(({ item }) => item !== null)
+      .sort((a, b) => a.time - b.time);
+    // A large field makes the first partition take several fetches.
+    for (let first = 0; first < 1500; first += 50) {
+      const padded = records
+        .slice(first, first + 50)
+        .map((record) => `{"pad":"${"x".repeat(12_000)}",${messageOf(record).slice(1)}`);
+      await kafka.send(topic, padded, 0);
+    }
+    await kafka.send(
+      topic,
+      [...records.filter((_, at) => at % 2 === 0), ...records.slice(1500)].sort((a, b) => a.time - b.time),
+      1,
+    );
+    const { path } = scratch();
+    const flags = [
+      "--window",
+      "1m",
+      "--keep-windows",
+      2,
+      "--metric",
+      WINDOWED.metric,
+      "--top-x",
+      100,
+      "--snapshot-dir",
+      path("out"),
+    ];
+    expect(await catchUp(topic, ...flags)).toMatchObject({ late: 0 });
+    const exported = await sql(`
+      SELECT geographical_location_oid, item_rank, item_name, item_count, item_value, strftime(window_start AT TIME ZONE 'UTC', '%Y-%m-%dT%H:%M:00.000Z')
+      FROM read_parquet(['${path("out/window-*.parquet")}', '${path("out/latest.parquet")}'])`);
+    expect(exported).toEqual(windowedModel(records).top());
+    expect(readdirSync(path("out")).filter((name) => name.startsWith("window"))).toHaveLength(4);
+    await kafka.send(topic, [{ ...records[0], id: "late" }]);
+    expect(await catchUp(topic)).toMatchObject({ counted: 1, late: 1 });
+  });
+
+  test("ids outlast their TTL while their duplicates wait in a backlog, and expire once it is read", async () => {
+    const topic = await kafka.createTopic();
+    await kafka.send(topic, [car(1)]);
+    await catchUp(topic, "--dedupe-ttl", "1s");
+    const storedAt = Date.now();
+    await kafka.send(topic, [car(1)]);
+    await until(() => Date.now() > storedAt + 2500);
+    // Another writer must not expire them either.
+    await geotopJson([
+      "backfill",
+      "--input-a",
+      scratch().write("a.csv", csvOf([car(2)])),
+      "--redis",
+      redis.url,
+      "--namespace",
+      topic,
+    ]);
+    start(topic);
+    const store = await storeOf(topic);
+    await until(async () => (await store.read()).totals.read === 3);
+    expect((await store.read()).totals).toMatchObject({ counted: 2, duplicates: 1 });
+    await until(async () => (await redis.client.keys(`geotop:{${topic}}:*integers`)).length === 0);
+    await kafka.send(topic, [car(1)]);
+    await until(async () => (await store.read()).totals.counted === 3);
   });
 
   test("generate fills a topic that it makes", async () => {

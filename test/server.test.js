@@ -33,10 +33,12 @@ async function serve({ records = RECORDS, maxItemsPerLocation = 4096, ...options
   const live = {
     namespace: "test",
     tally: await store.read(),
-    names: new Map([
-      [BIG, "Zürich"],
-      [7n, "Quiet Lane"],
-    ]),
+    references: {
+      names: new Map([
+        [BIG, "Zürich"],
+        [7n, "Quiet Lane"],
+      ]),
+    },
     state: { isReady: true, isStuck: false, lags: [{ partition: 3, lag: 40 }], backlogBytes: 9 },
     condition: () => live.state,
     status: async () => ({ lag: 40, lastSnapshot: null }),
@@ -212,7 +214,7 @@ test("a client that never reads holds one event, and gets the newest once it doe
   const records = Array.from({ length: 1000 }, (_, id) => ({ id, location: 1, item: String(id).padEnd(5000, "x") }));
   const { live } = await serve({ records });
   const streams = new EventStreams(new Queries(live));
-  streams.close();
+  onTestFinished(() => streams.close());
   const server = createServer().listen(0, "127.0.0.1");
   await once(server, "listening");
   onTestFinished(() => server.close().closeAllConnections());

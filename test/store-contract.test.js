@@ -106,7 +106,7 @@ describe.each(STORES)("the store contract: %s", (_, open) => {
     const many = mixedRecords(4, 5000);
     const store = await open({ maxItemsPerLocation: 4 });
     for (const batch of batchesOf(many, 700)) await store.append("a", batch);
-    const rows = rowsIn((await store.read()).ranking, 10);
+    const rows = rowsIn(await store.read(), 10);
     const { counts } = naiveModel(many);
     expect(rows).toHaveLength(23 * 4);
     for (const { geographical_location_oid: id, item_name, item_count, count_error } of rows) {

@@ -1,6 +1,14 @@
 import { Command } from "commander";
 import type { BackfillOptions } from "../jobs/backfill.js";
-import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags, wholeNumberFlag } from "./flags.js";
+import {
+  addFlags,
+  type Flags,
+  SHARED_FLAGS as flag,
+  settingFlags,
+  storeFlags,
+  timeFlags,
+  wholeNumberFlag,
+} from "./flags.js";
 import {
   describeTotals,
   plural,
@@ -19,13 +27,14 @@ export function backfillCommand(): Command {
     wholeNumberFlag("--rate <n>", "the most records to send in a second (default: no cap)", 1, 1e9),
     flag.column(),
     ...settingFlags(),
+    ...timeFlags(),
     flag.encoding(),
     flag.strict(),
     flag.rejects("none"),
     flag.threads(),
     flag.json(),
     // So that one set of flags can serve backfill and snapshot.
-    ...[flag.inputB(), flag.topX(), flag.schema()].map((option) => option.hideHelp()),
+    ...[flag.inputB(), flag.topX(), flag.schema(), flag.join()].map((option) => option.hideHelp()),
   ]).action(run);
 }
 

@@ -14,6 +14,9 @@ export function demoCommand(): Command {
     wholeNumberFlag("--locations <n>", "locations", 1, 1_000_000).default(10_000),
     wholeNumberFlag("--seed <n>", "the same seed gives the same events", 0, 2 ** 32 - 1).default(1),
     SHARED_FLAGS.maxItems("4096"),
+    SHARED_FLAGS.metric(),
+    SHARED_FLAGS.window(),
+    SHARED_FLAGS.keepWindows(),
     logFormatFlag().default("text"),
     SHARED_FLAGS.json(),
   ]).action(run);

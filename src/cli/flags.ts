@@ -1,11 +1,15 @@
 import { delimiter } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { GeotopError } from "../errors.js";
+import { TIME_UNITS } from "../events/columns.js";
 import { DEDUPE_KEYS } from "../events/dedupe-keys.js";
+import { canonicalDuration } from "../events/duration.js";
 import { LOCATION_TYPES } from "../events/encode-batch.js";
 import { type ColumnNames, DEFAULT_COLUMNS } from "../events/roles.js";
+import { DATE_ORDERS } from "../events/time-text.js";
 import { SCHEMAS } from "../export/schemas.js";
 import { MAX_ITEM_LIMIT, MAX_THREADS, MAX_TOP_X } from "../jobs/check-options.js";
+import { AGGREGATIONS, parseMetric } from "../ranking/aggregation.js";
 import { DEFAULT_SETTINGS, MAX_SHARDS } from "../store/settings.js";
 
 type Parser<T> = (text: string) => T;
@@ -35,6 +39,25 @@ function addColumns(text: string, columns: ColumnNames = {}): ColumnNames {
     throw new InvalidArgumentError(`Write ROLE=NAME, where ROLE is one of ${roles.join(", ")}.`);
   });
   return { ...columns, ...Object.fromEntries(pairs) };
+}
+
+function durationFlag(flag: string, description: string): Option {
+  return new Option(`${flag} <duration>`, description).argParser((text) => canonicalDuration(flag, text));
+}
+
+/** How times are read. */
+export function timeFlags(): Option[] {
+  return [
+    new Option("--time-unit <unit>", "of a time that is a number; by default told from its size").choices(TIME_UNITS),
+    new Option("--date-order <order>", "of a date such as 01/02/2026").choices(DATE_ORDERS),
+  ];
+}
+
+export function skewFlags(): Option[] {
+  return [
+    numberFlag("--skew-share <share>", "report locations above this share of detections (default: 0.05)", 0, 1),
+    numberFlag("--skew-percentile <p>", "report locations above this percentile", 0, 100),
+  ];
 }
 
 /** Flags that more than one command has. */
@@ -67,6 +90,21 @@ export const SHARED_FLAGS = {
     new Option("--rejects <file>", `a CSV file to list unusable records in (default: ${byDefault})`),
   threads: (): Option =>
     wholeNumberFlag("--threads <n>", "threads that read files (default: all cores)", 1, MAX_THREADS),
+  metric: (): Option =>
+    new Option(
+      "--metric <metric>",
+      `rank by count, or by ${AGGREGATIONS.map(({ name }) => name).join("|")}:COLUMN (default: count)`,
+    ).argParser((text) => parseMetric(text) && text),
+  window: (): Option => durationFlag("--window", "one ranking for each window of event time, such as 15m"),
+  keepWindows: (): Option =>
+    wholeNumberFlag("--keep-windows <n>", "the newest windows to keep (default: 48)", 1, 100_000),
+  dedupeTtl: (): Option =>
+    durationFlag("--dedupe-ttl", "remember an id for at least this long, such as 7d (default: for ever)"),
+  join: (): Option =>
+    new Option(
+      "--join <path...>",
+      "another table to left-join on the location id, and on window_start if it has one; repeatable",
+    ),
   json: (): Option => new Option("--json", "print one JSON object on stdout"),
 };
 
@@ -87,6 +125,10 @@ export function settingFlags(): Option[] {
     SHARED_FLAGS.dedupeKey(),
     SHARED_FLAGS.maxItems(String(DEFAULT_SETTINGS.maxItemsPerLocation)),
     SHARED_FLAGS.locationType(),
+    SHARED_FLAGS.metric(),
+    SHARED_FLAGS.window(),
+    SHARED_FLAGS.keepWindows(),
+    SHARED_FLAGS.dedupeTtl(),
     wholeNumberFlag(
       "--shards <n>",
       "parts of a new namespace (default: 1, or 4 for each node of a cluster)",

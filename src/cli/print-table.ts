@@ -12,7 +12,7 @@ function widthOf(text: string): number {
 /** Prints aligned columns, numbers to the right. It goes through the table's chunks twice. */
 export async function printTable(table: OutputTable): Promise<void> {
   const { fields } = table;
-  const shown = (value: Value): string => printable(String(value));
+  const shown = (value: Value): string => printable(String(value ?? ""));
   const widths = fields.map(({ name }) => name.length);
   for (const rows of rowBlocks(table, (value) => widthOf(shown(value)))) {
     for (const cells of rows) {
@@ -22,10 +22,10 @@ export async function printTable(table: OutputTable): Promise<void> {
   const line = (cells: string[]): string => {
     const padded = cells.map((cell, at) => {
       const padding = " ".repeat(Math.max(0, widths[at] - widthOf(cell)));
-      if (fields[at].type.startsWith("int")) return padding + cell;
+      if (/^(int|float)/.test(fields[at].type)) return padding + cell;
       return at === cells.length - 1 ? cell : cell + padding;
     });
-    return `${padded.join("  ")}\n`;
+    return `${padded.join("  ").trimEnd()}\n`;
   };
   await print(line(fields.map(({ name }) => name)));
   for (const rows of rowBlocks(table, shown)) await print(rows.map(line).join(""));

@@ -1,7 +1,10 @@
 import { Command } from "commander";
+import { countLocations } from "../export/joined-ranking.js";
 import type { Schema } from "../export/schemas.js";
 import type { RankOptions } from "../jobs/rank.js";
-import { addFlags, type Flags, SHARED_FLAGS as flag } from "./flags.js";
+import { MAX_SHARDS } from "../store/settings.js";
+import { describeSkew } from "./describe-skew.js";
+import { addFlags, type Flags, SHARED_FLAGS as flag, skewFlags, timeFlags, wholeNumberFlag } from "./flags.js";
 import { showRanking } from "./show-ranking.js";
 import { describeTotals, plural, say, sayRejects, secondsSinceStart, warn, withProgressBar } from "./terminal.js";
 
@@ -12,6 +15,12 @@ export function rankCommand(): Command {
     flag.output(),
     flag.topX(),
     flag.schema(),
+    flag.metric(),
+    flag.window(),
+    ...timeFlags(),
+    flag.join(),
+    ...skewFlags(),
+    wholeNumberFlag("--shards <n>", "show the load that so many shards of a namespace would have", 1, MAX_SHARDS),
     flag.column(),
     flag.dedupeKey(),
     flag.maxItems("no limit"),
@@ -21,21 +30,28 @@ export function rankCommand(): Command {
     flag.rejects("OUTPUT.rejects.csv"),
     flag.threads(),
     flag.json(),
+    // Files have no clock, so rank keeps every window and every id.
+    ...[flag.keepWindows(), flag.dedupeTtl()].map((option) => option.hideHelp()),
   ]).action(rank);
 }
 
 async function rank(flags: Flags<RankOptions> & { schema: Schema }): Promise<void> {
   const { rankFiles } = await import("../jobs/rank.js");
-  const { ranking, totals, firstReject, rejectsFile } = await withProgressBar((onProgress) =>
+  const { ranking, totals, skew, firstReject, rejectsFile } = await withProgressBar((onProgress) =>
     rankFiles({ ...flags, columns: flags.column, onProgress }, warn),
   );
   const { output } = flags;
-  const locations = ranking.locationIds.length;
+  const locations = countLocations(ranking);
   const seconds = secondsSinceStart();
-  await showRanking(ranking, { ...totals, locations, output, rejectsFile, seconds }, flags);
+  await showRanking(ranking, { ...totals, locations, skew, output, rejectsFile, seconds }, flags);
 
   say(`Read ${describeTotals(totals)}.`);
   sayRejects({ totals, firstReject, rejectsFile });
+  // Among a few locations, each has a large share as a matter of course.
+  const wasAsked = (flags.skewShare ?? flags.skewPercentile ?? flags.shards) !== undefined;
+  if (wasAsked || skew.locations.some(({ share }) => share * locations > 1.9)) {
+    for (const [at, line] of describeSkew(skew).entries()) say(at === 0 ? `Skew: ${line}` : line);
+  }
   say(
     `Ranked ${plural(locations, "location")}${output === undefined ? "" : ` into ${output}`} in ${seconds.toFixed(2)} s.`,
   );

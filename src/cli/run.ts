@@ -2,7 +2,16 @@ import { Command, Option } from "commander";
 import { GeotopError } from "../errors.js";
 import type { RunOptions } from "../jobs/run.js";
 import type { RunningServer, ServerOptions } from "../server/server.js";
-import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags, wholeNumberFlag } from "./flags.js";
+import {
+  addFlags,
+  type Flags,
+  SHARED_FLAGS as flag,
+  settingFlags,
+  skewFlags,
+  storeFlags,
+  timeFlags,
+  wholeNumberFlag,
+} from "./flags.js";
 import { kafkaFlags } from "./kafka-flags.js";
 import { type LogFormat, logFormatFlag, openLog } from "./logger.js";
 import { DEFAULT_PORT, serverFlags } from "./server-flags.js";
@@ -21,6 +30,7 @@ export function runCommand(): Command {
       ...storeFlags(),
       ...serverFlags(),
       flag.inputB(),
+      flag.join(),
       new Option("--snapshot-dir <dir>", "where dated snapshots and latest.parquet go"),
       new Option("--snapshot-schedule <cron>", "when to export, in UTC; seconds may come first (default: hourly)"),
       wholeNumberFlag("--keep-snapshots <n>", "delete all but this many dated snapshots (default: keep all)", 1, 1e9),
@@ -30,6 +40,8 @@ export function runCommand(): Command {
       new Option("--accept-gap", "go on past offsets that Kafka has deleted, or in a recreated topic"),
       flag.column(),
       ...settingFlags(),
+      ...timeFlags(),
+      ...skewFlags(),
       flag.encoding(),
       logFormatFlag(),
       flag.json(),

@@ -2,16 +2,30 @@ import type { JoinedRanking } from "../export/joined-ranking.js";
 import type { OutputTable } from "../export/output-table.js";
 import { layOut, type Schema } from "../export/schemas.js";
 import { jsonText } from "../export/text-formats.js";
-import { print } from "./terminal.js";
+import { print, printable } from "./terminal.js";
 
-const SHORT_HEADINGS = ["id", "location", "rank", "item", "count", "error", "exact"];
-const BOUND_COLUMNS = 2;
+const SHORT_HEADINGS = new Map(
+  Object.entries({
+    geographical_location_oid: "id",
+    geographical_location: "location",
+    item_rank: "rank",
+    item_name: "item",
+    item_count: "count",
+    count_error: "error",
+    rank_exact: "exact",
+    item_value: "value",
+  }),
+);
 
 /** The `full` layout for a terminal: short headings, and no bounds unless some count has them. */
 function forTerminal(ranking: JoinedRanking): OutputTable {
   const { fields, chunks } = layOut(ranking, "full");
-  const count = fields.length - (ranking.overLimit.includes(true) ? 0 : BOUND_COLUMNS);
-  return { fields: fields.slice(0, count).map((field, at) => ({ ...field, name: SHORT_HEADINGS[at] })), chunks };
+  const hidden = ["window_end", ...(ranking.overLimit.includes(true) ? [] : ["count_error", "rank_exact"])];
+  const shown = <T>(all: T[]): T[] => all.filter((_, at) => !hidden.includes(fields[at].name));
+  return {
+    fields: shown(fields).map((field) => ({ ...field, name: SHORT_HEADINGS.get(field.name) ?? printable(field.name) })),
+    chunks: Array.from(chunks, ({ rows, columns }) => ({ rows, columns: shown(columns) })),
+  };
 }
 
 interface Flags {

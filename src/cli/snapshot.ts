@@ -1,6 +1,7 @@
 import { Command } from "commander";
+import { countLocations } from "../export/joined-ranking.js";
 import type { SnapshotOptions } from "../jobs/snapshot.js";
-import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags } from "./flags.js";
+import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags, timeFlags } from "./flags.js";
 import { showRanking } from "./show-ranking.js";
 import { describeTotals, plural, say, warn } from "./terminal.js";
 
@@ -9,12 +10,13 @@ export function snapshotCommand(): Command {
     flag.output(),
     ...storeFlags(),
     flag.inputB(),
+    flag.join(),
     flag.topX(),
     flag.schema(),
     flag.column(),
     flag.encoding(),
     flag.json(),
-    ...settingFlags().map((option) => option.hideHelp()),
+    ...[...settingFlags(), ...timeFlags()].map((option) => option.hideHelp()),
   ]).action(run);
 }
 
@@ -22,7 +24,7 @@ async function run(flags: Flags<SnapshotOptions>): Promise<void> {
   const { exportSnapshot } = await import("../jobs/snapshot.js");
   const { ranking, totals, takenAt } = await exportSnapshot({ ...flags, columns: flags.column }, warn);
   const { namespace, output } = flags;
-  const locations = ranking.locationIds.length;
+  const locations = countLocations(ranking);
   await showRanking(ranking, { ...totals, namespace, takenAt, locations, output }, flags);
   say(`Namespace "${namespace}" has ${describeTotals(totals)}.`);
   if (output !== undefined) say(`Exported ${plural(locations, "location")} to ${output}.`);

@@ -1,12 +1,14 @@
 import { Command } from "commander";
 import type { PartitionLag } from "../jobs/lag.js";
-import type { NameOptions } from "../jobs/location-names.js";
 import type { StoreOptions } from "../jobs/open-store.js";
+import type { ReferenceOptions } from "../jobs/references.js";
+import type { SkewOptions } from "../jobs/skew.js";
 import type { Status } from "../jobs/status.js";
 import type { KafkaOptions } from "../sources/kafka/kafka-options.js";
 import type { BackfillStatus } from "../store/redis/backfill-log.js";
 import { flagOf } from "../store/settings.js";
-import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, storeFlags } from "./flags.js";
+import { describeLocation, describeSkew } from "./describe-skew.js";
+import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, skewFlags, storeFlags, timeFlags } from "./flags.js";
 import { kafkaFlags } from "./kafka-flags.js";
 import { describeRejects, describeTotals, plural, print, printable, warn, withCommas } from "./terminal.js";
 
@@ -16,9 +18,10 @@ export function statusCommand(): Command {
     flag.inputB(),
     flag.column(),
     flag.encoding(),
+    ...skewFlags(),
     flag.json(),
     ...kafkaFlags(false),
-    ...[...settingFlags(), flag.topX()].map((option) => option.hideHelp()),
+    ...[...settingFlags(), ...timeFlags(), flag.topX(), flag.join()].map((option) => option.hideHelp()),
   ]).action(run);
 }
 
@@ -44,10 +47,7 @@ function describeLag({ topic, partition, lag, offset, seenAt }: PartitionLag): s
 function sectionsOf(status: Status): [string, string[]][] {
   const { journal, lastSnapshot, storeBytes } = status;
   const settings = Object.entries(status.settings).filter(([, value]) => value !== undefined);
-  const hottest = status.hottest.map(
-    ({ geographical_location_oid: id, geographical_location: name, detections, share }) =>
-      `${name} (${id}): ${withCommas(detections)}, ${(100 * share).toFixed(1)}%`,
-  );
+  const { windows } = status;
   return [
     ["Namespace", [`${status.namespace}, created ${status.createdAt}`]],
     ["Settings", [settings.map(([name, value]) => `${flagOf(name)} ${value}`).join(" ")]],
@@ -58,24 +58,37 @@ function sectionsOf(status: Status): [string, string[]][] {
     ],
     ["Journal", [`${inUnits(journal.backlogBytes)} since the last checkpoint`]],
     ["Lag", status.partitions.map(describeLag)],
-    ["Hottest", hottest],
+    ...(windows
+      ? [
+          [
+            "Windows",
+            windows.length > 0 ? [`${windows.length} kept, starting from ${windows[0]} to ${windows.at(-1)}`] : [],
+          ] as [string, string[]],
+        ]
+      : []),
+    ["Hottest", status.hottest.map(describeLocation)],
+    ["Skew", describeSkew(status.skew)],
     ["Last snapshot", lastSnapshot ? [`${lastSnapshot.takenAt}, ${lastSnapshot.path}`] : []],
     ["Backfills", status.backfills.map(describeBackfill)],
   ];
 }
 
 async function run(
-  flags: Flags<StoreOptions & NameOptions & Partial<KafkaOptions> & { topic?: string }>,
+  flags: Flags<StoreOptions & ReferenceOptions & SkewOptions & Partial<KafkaOptions> & { topic?: string }>,
 ): Promise<void> {
   const { withStore } = await import("../jobs/open-store.js");
-  const { loadLocationNames } = await import("../jobs/location-names.js");
+  const { loadReferences } = await import("../jobs/references.js");
   const { statusOf } = await import("../jobs/status.js");
   const { brokers, topic } = flags;
   const status = await withStore(flags, warn, async (store) => {
-    const names = await loadLocationNames({ ...flags, columns: flags.column }, warn);
-    if (brokers === undefined) return statusOf(store, names);
+    const { names } = await loadReferences({ ...flags, columns: flags.column }, warn);
+    if (brokers === undefined) return statusOf(store, { ...flags, names });
     const { askForEnds } = await import("../jobs/topic-ends.js");
-    return statusOf(store, names, await askForEnds(store.namespace, { ...flags, brokers }, topic, warn));
+    return statusOf(store, {
+      ...flags,
+      names,
+      freshEnds: await askForEnds(store.namespace, { ...flags, brokers }, topic, warn),
+    });
   });
   if (flags.json) return print(`${JSON.stringify(status)}\n`);
   for (const [title, lines] of sectionsOf(status)) {

@@ -37,8 +37,8 @@ export function warn(message: string): void {
   say(`warning: ${message}`);
 }
 
-export function describeTotals({ read, counted, duplicates, rejected }: Totals): string {
-  return `${plural(read, "record")}: ${withCommas(counted)} counted, ${plural(duplicates, "duplicate")}, ${withCommas(rejected)} rejected`;
+export function describeTotals({ read, counted, duplicates, rejected, late }: Totals): string {
+  return `${plural(read, "record")}: ${withCommas(counted)} counted${late > 0 ? ` (${withCommas(late)} late)` : ""}, ${plural(duplicates, "duplicate")}, ${withCommas(rejected)} rejected`;
 }
 
 export function describeRejects({ rejectedByReason }: Totals): string[] {

@@ -41,10 +41,13 @@ async function refresh(): Promise<void> {
   request?.abort();
   request = undefined;
   if (query === "") return busiest && show(busiest, "");
+  const { window } = currentView();
   const own = new AbortController();
   request = own;
   try {
-    const response = await fetch(`/api/locations?${new URLSearchParams({ q: query })}`, { signal: own.signal });
+    const response = await fetch(`/api/locations?${new URLSearchParams({ q: query, ...(window && { window }) })}`, {
+      signal: own.signal,
+    });
     if (!response.ok) throw new Error(response.statusText);
     show(await response.json(), query);
   } catch {

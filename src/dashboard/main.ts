@@ -4,6 +4,7 @@ import { markShown, setUpFinder, showBusiest } from "./finder.js";
 import { showOverview } from "./overview.js";
 import { showNoRanking, showRanking } from "./ranking.js";
 import { currentView, queryOf, type View } from "./view.js";
+import { setUpWindows, showWindow } from "./windows.js";
 
 const RETRY_MS = 1000;
 /** An overview comes every second, so this much silence is a connection that died without saying so. */
@@ -13,6 +14,7 @@ const STATE_LABELS = { loading: "Loading", live: "Live", stale: "Stale", disconn
 const topX = element<HTMLSelectElement>("top-x");
 let events: EventSource | undefined;
 let timer: number | undefined;
+let metric: string | undefined;
 let heardAt: Date | undefined;
 
 function setState(state: keyof typeof STATE_LABELS, notice?: string): void {
@@ -45,13 +47,16 @@ function onOverview(overview: Overview): void {
   if (overview.stale) setState("stale", `This is the last ranking known. ${overview.stale_reason}`);
   else setState(overview.loaded ? "live" : "loading");
   if (!overview.loaded) return;
+  metric = overview.metric;
   showOverview(overview);
+  showWindow(overview);
   showBusiest(overview.busiest);
 }
 
-function onTop(top: TopAnswer | null, { location }: View): void {
+function onTop(top: TopAnswer | null, { location, window }: View): void {
   markShown(top?.geographical_location_oid);
-  if (top) showRanking(top, location === undefined);
+  if (top) showRanking(top, location === undefined, metric);
+  else if (window !== undefined) showNoRanking("There is nothing to show for this location and window.");
   else
     showNoRanking(
       location === undefined ? "The busiest location will appear here." : `No location has the id ${location}.`,
@@ -72,12 +77,12 @@ function connect(): void {
 }
 
 function showView(): void {
-  const { x = "10", location } = currentView();
+  const { x = "10", location, window } = currentView();
   // On a phone, a chosen location goes to the top.
   document.body.dataset.chosen = String(location !== undefined);
   if (![...topX.options].some((option) => option.value === x)) topX.add(new Option(x));
   topX.value = x;
-  for (const link of element("downloads").querySelectorAll("a")) link.search = queryOf({ x });
+  for (const link of element("downloads").querySelectorAll("a")) link.search = queryOf({ x, window });
   showNoRanking("Loading…");
   connect();
 }
@@ -91,6 +96,7 @@ setUpFinder((location) => {
   goTo({ location });
   element("ranking").scrollIntoView({ block: "nearest" });
 });
+setUpWindows((window) => goTo({ window }));
 topX.addEventListener("change", () => goTo({ x: topX.value }));
 window.addEventListener("popstate", showView);
 document.addEventListener("visibilitychange", connect);

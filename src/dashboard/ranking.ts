@@ -1,12 +1,23 @@
 import type { RankedAnswer, TopAnswer } from "../server/answers.js";
 import { element, fillList, formatCount, part, percent, setMessage, setText } from "./dom.js";
 
-function describeCount({ item_count: count, count_error: error }: RankedAnswer): string {
+const values = new Intl.NumberFormat(undefined, {
+  maximumFractionDigits: 2,
+  maximumSignificantDigits: 3,
+  roundingPriority: "morePrecision",
+});
+
+function describeAmount({ item_count: count, count_error: error, item_value: value }: RankedAnswer): string {
+  if (value !== undefined) return value === null ? "no value" : values.format(value);
   return error === 0 ? formatCount(count) : `${formatCount(count)}–${formatCount(count + error)}`;
 }
 
+function barLength({ item_count: count, item_value: value }: RankedAnswer): number {
+  return value === undefined ? count : Math.abs(value ?? 0);
+}
+
 function showItems(items: RankedAnswer[]): void {
-  const most = Math.max(...items.map((item) => item.item_count + item.count_error));
+  const most = Math.max(...items.map((item) => barLength(item) + item.count_error));
   fillList(
     element("items"),
     "item-row",
@@ -16,8 +27,9 @@ function showItems(items: RankedAnswer[]): void {
       setText(part(row, "rank"), `${item.rank_exact ? "" : "≈"}${item.item_rank}`);
       setText(part(row, "name"), item.item_name);
       part(row, "name").title = item.item_name;
-      setText(part(row, "amount"), describeCount(item));
-      part(row, "bar").style.width = percent(item.item_count, most);
+      setText(part(row, "amount"), describeAmount(item));
+      part(row, "bar").classList.toggle("negative", (item.item_value ?? 0) < 0);
+      part(row, "bar").style.width = percent(barLength(item), most);
       part(row, "doubt").style.width = percent(item.count_error, most);
     },
   );
@@ -32,13 +44,17 @@ export function showNoRanking(message: string): void {
   document.title = "geotop";
 }
 
-export function showRanking(top: TopAnswer, isBusiest: boolean): void {
+export function showRanking(top: TopAnswer, isBusiest: boolean, metric: string | undefined): void {
   const facts = [
     `Location ${top.geographical_location_oid}`,
     `${formatCount(top.detections)} detection${top.detections === 1 ? "" : "s"}`,
   ];
+  const joined = Object.entries(top.joined ?? {}).map(([name, value]) => `${name}: ${value ?? "none"}`);
   setText(element("place"), top.geographical_location);
-  setText(element("place-facts"), [...facts, ...(isBusiest ? ["the busiest"] : [])].join(" · "));
+  setText(
+    element("place-facts"),
+    [...facts, isBusiest && "the busiest", metric && `ranked by ${metric}`, ...joined].filter(Boolean).join(" · "),
+  );
   showItems(top.items);
   setMessage("no-items", top.items.length === 0 ? "Nothing has been detected here yet." : undefined);
   document.title = isBusiest ? "geotop" : `${top.geographical_location} · geotop`;

@@ -32,6 +32,8 @@ export interface Batch {
   itemNames: ByteList;
   /** What the aggregation folds, NaN where a row has nothing. Absent for a plain count. */
   values?: Float64Array;
+  /** The start of each row's window, in ms. Absent where there are no windows. */
+  windows?: Float64Array;
   rejects: Reject[];
 }
 
@@ -51,6 +53,7 @@ export function batchFrom(batch: Batch, position: number): Batch {
     locations: batch.locations.subarray(first),
     items: batch.items.subarray(first),
     values: batch.values?.subarray(first),
+    windows: batch.windows?.subarray(first),
     rejects: batch.rejects
       .filter(({ offset }) => offset >= skipped)
       .map((reject) => ({ ...reject, offset: reject.offset - skipped })),

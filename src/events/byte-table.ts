@@ -20,7 +20,7 @@ export class ByteTable {
   private hashes = new Int32Array(32);
   private starts = new Uint32Array(32);
   private lengths = new Int32Array(32);
-  private bytes = new Uint8Array(1024);
+  private bytes = new Uint8Array(128);
   private usedBytes = 0;
   private removedBytes = 0;
   private readonly freeCodes: number[] = [];

@@ -9,6 +9,11 @@ const NOT_UTF8 = 5;
 export const NOT_AN_INTEGER = 6;
 /** Not a problem: `readId` found an id that is text. */
 export const IS_TEXT = 7;
+export const NOT_A_NUMBER = 8;
+export const AMBIGUOUS_NUMBER = 9;
+export const NOT_A_TIME = 10;
+export const AMBIGUOUS_DATE = 11;
+export const IN_THE_FUTURE = 12;
 
 /** The reason to report, such as "item name is missing". Reasons are stored with totals, so they hold no data. */
 export function describeProblem(subject: string, problem: number): string {
@@ -19,6 +24,11 @@ export function describeProblem(subject: string, problem: number): string {
     [TOO_LONG]: "is too long",
     [NOT_UTF8]: "is not valid UTF-8",
     [NOT_AN_INTEGER]: "is not an integer",
+    [NOT_A_NUMBER]: "is not a finite number",
+    [AMBIGUOUS_NUMBER]: "has a comma that could mark thousands or decimals",
+    [NOT_A_TIME]: "is not a date or a number from the years 1 to 9999",
+    [AMBIGUOUS_DATE]: "is ambiguous: pass --date-order dmy or mdy",
+    [IN_THE_FUTURE]: "is more than a day ahead of the clock",
   };
   return `${subject} ${phrases[problem]}`;
 }

@@ -14,10 +14,15 @@ interface Cells {
   states?: Uint8Array;
 }
 
+export const TIME_UNITS = ["s", "ms", "us", "ns"] as const;
+export type TimeUnit = (typeof TIME_UNITS)[number];
+
 /** Signed 64-bit integers as low and high halves. */
 export interface IntegerColumn extends Cells {
   kind: "integer";
   words: Int32Array;
+  /** Set where the 64 bits are a double, or a timestamp in some unit. Ids and names never are. */
+  meaning?: "float" | TimeUnit;
 }
 
 export interface TextColumn extends Cells, ByteList {
@@ -65,5 +70,15 @@ export function cellText(column: Column, row: number): string {
   if (column.kind === "dictionary") return cellText(column.values, column.codes[row]);
   if (stateAt(column, row) === MISSING) return "";
   if (column.kind === "text") return entryBytes(column, row).toString();
-  return bigIntOf(column.words[2 * row], column.words[2 * row + 1]).toString();
+  const halves = column.words.slice(2 * row, 2 * row + 2);
+  if (column.meaning === "float") return String(new Float64Array(halves.buffer)[0]);
+  const integer = bigIntOf(halves[0], halves[1]);
+  return column.meaning ? timestampText(integer, column.meaning) : integer.toString();
+}
+
+/** To the millisecond. One that is outside the calendar stays a number. */
+export function timestampText(count: bigint, unit: TimeUnit): string {
+  const nanoseconds = count * 1000n ** BigInt(3 - TIME_UNITS.indexOf(unit));
+  const date = new Date(Number((nanoseconds - (nanoseconds < 0n ? 999_999n : 0n)) / 1_000_000n));
+  return date.toJSON() ?? `${count} ${unit}`;
 }

@@ -3,18 +3,23 @@ import { describeProblem } from "./cell-problems.js";
 import { codeItems, codeLocations } from "./code-columns.js";
 import { cellText, type Table } from "./columns.js";
 import { type DedupeKey, detectionKeys, widenKeys } from "./dedupe-keys.js";
+import { type TimeSettings, valuesOf, windowsOf } from "./measures.js";
 
 export const LOCATION_TYPES = ["int64", "text"] as const;
 export type LocationType = (typeof LOCATION_TYPES)[number];
 
-export interface EncodeSettings {
+export interface EncodeSettings extends TimeSettings {
   dedupeKey: DedupeKey;
   /** With `int64`, a record whose location id is text is set aside. */
   locationType?: LocationType;
+  /** Whether a metric's column follows the first three. A time follows that, if there are windows. */
+  hasValues?: boolean;
+  windowMs?: number;
+  /** Whether a time far ahead of the clock is set aside. */
+  isLive?: boolean;
 }
 
 const EXCERPT_CHARACTERS = 100;
-const CELL_LABELS = ["detection", "location", "item"];
 
 /** Checks and codes a table of detection, location and item columns, whose first row is at position `from`. */
 export function encodeBatch(table: Table, from: number, settings: EncodeSettings): Batch {
@@ -22,6 +27,11 @@ export function encodeBatch(table: Table, from: number, settings: EncodeSettings
   const locations = codeLocations(table.columns[1], settings.locationType === "int64");
   const items = codeItems(table.columns[2]);
   if (settings.dedupeKey === "location-item-detection") widenKeys(keys, locations, items);
+
+  const { hasValues, windowMs, isLive = false } = settings;
+  const values = hasValues ? valuesOf(table.columns[3]) : undefined;
+  const windows =
+    windowMs === undefined ? undefined : windowsOf(table.columns[hasValues ? 4 : 3], windowMs, settings, isLive);
 
   const batch: Batch = {
     from,
@@ -33,32 +43,38 @@ export function encodeBatch(table: Table, from: number, settings: EncodeSettings
     locationKeys: locations.entries,
     items: items.codes,
     itemNames: items.entries,
+    values: values?.numbers,
+    windows: windows?.numbers,
     rejects: [],
   };
-  if (!keys.problems && !locations.problems && !items.problems) return batch;
+  if (![keys, locations, items, values, windows].some((column) => column?.problems)) return batch;
 
+  const labels = ["detection", "location", "item", ...(values ? ["value"] : []), ...(windows ? ["time"] : [])];
+  const reasonFor = (subject: string, problem = 0): string | undefined =>
+    problem === 0 ? undefined : describeProblem(subject, problem);
   return withoutRejects(batch, (row) => {
-    const id = keys.problems?.[row];
-    if (id) return rejectOf(table, from, row, describeProblem("detection id", id));
-    const location = locations.problems?.[locations.codes[row]];
-    if (location) return rejectOf(table, from, row, describeProblem("location id", location));
-    const item = items.problems?.[items.codes[row]];
-    return item ? rejectOf(table, from, row, describeProblem("item name", item)) : undefined;
+    const reason =
+      reasonFor("detection id", keys.problems?.[row]) ??
+      reasonFor("location id", locations.problems?.[locations.codes[row]]) ??
+      reasonFor("item name", items.problems?.[items.codes[row]]) ??
+      reasonFor("value", values?.problems?.[row]) ??
+      reasonFor("time", windows?.problems?.[row]);
+    return reason === undefined ? undefined : rejectOf(table, labels, from, row, reason);
   });
 }
 
-function rejectOf(table: Table, from: number, offset: number, reason: string): Reject {
+function rejectOf(table: Table, labels: string[], from: number, offset: number, reason: string): Reject {
   const row = table.lines?.[offset] ?? from + offset + 1;
   const broken = table.broken?.get(offset);
   if (broken) return { offset, row, ...broken };
-  const cells = CELL_LABELS.map(
+  const cells = labels.map(
     (label, index) => `${label}=${cellText(table.columns[index], offset).slice(0, EXCERPT_CHARACTERS)}`,
   );
   return { offset, row, reason, text: cells.join(" ") };
 }
 
 function withoutRejects(batch: Batch, rejectAt: (row: number) => Reject | undefined): Batch {
-  const { ids, idTails, locations, items, rejects } = batch;
+  const { ids, idTails, locations, items, values, windows, rejects } = batch;
   const offsets = new Int32Array(batch.rows);
   let rows = 0;
   for (let row = 0; row < batch.rows; row++) {
@@ -72,6 +88,8 @@ function withoutRejects(batch: Batch, rejectAt: (row: number) => Reject | undefi
       if (idTails) idTails[2 * rows + word] = idTails[2 * row + word];
     }
     offsets[rows] = row;
+    if (values) values[rows] = values[row];
+    if (windows) windows[rows] = windows[row];
     locations[rows] = locations[row];
     items[rows++] = items[row];
   }
@@ -83,5 +101,7 @@ function withoutRejects(batch: Batch, rejectAt: (row: number) => Reject | undefi
     idTails: idTails?.subarray(0, 2 * rows),
     locations: locations.subarray(0, rows),
     items: items.subarray(0, rows),
+    values: values?.subarray(0, rows),
+    windows: windows?.subarray(0, rows),
   };
 }

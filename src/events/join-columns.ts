@@ -10,11 +10,12 @@ import {
   type Table,
 } from "./columns.js";
 
-export function missingCell(kind: FlatColumn["kind"]): FlatColumn {
+/** One missing cell, of a kind that joins cheaply with the given column. */
+export function missingCell(like?: FlatColumn): FlatColumn {
   const cell = { length: 1, states: Uint8Array.of(MISSING) };
-  return kind === "integer"
-    ? { kind, words: new Int32Array(2), ...cell }
-    : { kind, offsets: new Int32Array(2), bytes: new Uint8Array(0), ...cell };
+  return like?.kind === "integer"
+    ? { ...like, words: new Int32Array(2), ...cell }
+    : { kind: "text", offsets: new Int32Array(2), bytes: new Uint8Array(0), ...cell };
 }
 
 /** A view of some rows. */
@@ -33,7 +34,8 @@ function totalLength(columns: Column[]): number {
 
 export function joinFlatColumns(parts: FlatColumn[]): FlatColumn {
   if (parts.length === 1) return parts[0];
-  if (parts.every((part) => part.kind === "integer")) return joinIntegers(parts);
+  if (parts.every((part) => part.kind === "integer") && parts.every(({ meaning }) => meaning === parts[0].meaning))
+    return joinIntegers(parts);
   const cells = new TextColumnBuilder();
   for (const part of parts) {
     for (let row = 0; row < part.length; row++) {
@@ -55,7 +57,7 @@ function joinIntegers(parts: IntegerColumn[]): IntegerColumn {
     if (part.states) states?.set(part.states, at);
     at += part.length;
   }
-  return { kind: "integer", length, words, states };
+  return { kind: "integer", length, words, states, meaning: parts[0].meaning };
 }
 
 /** The rows of each part in turn. A dictionary that several parts share is taken once. */

@@ -14,13 +14,14 @@ export type ColumnRole = keyof typeof DEFAULT_COLUMNS;
 export type ColumnNames = Partial<Record<ColumnRole, string>>;
 
 export interface WantedColumn {
-  role: ColumnRole;
+  /** `value` is the metric's column, and `joined` any other column of a table to join. */
+  role: ColumnRole | "value" | "joined";
   name: string;
 }
 
 /** A name is kept as written. Any other cell may be read as the number that it spells. */
 export function holdsNames({ role }: WantedColumn): boolean {
-  return role === "item" || role === "location-name";
+  return role === "item" || role === "location-name" || role === "joined";
 }
 
 function wanted(roles: ColumnRole[], names: ColumnNames): WantedColumn[] {
@@ -28,8 +29,9 @@ function wanted(roles: ColumnRole[], names: ColumnNames): WantedColumn[] {
 }
 
 /** In the order that `encodeBatch` takes them. */
-export function detectionColumns(names: ColumnNames): WantedColumn[] {
-  return wanted(["detection", "location", "item"], names);
+export function detectionColumns(names: ColumnNames, more: { value?: string; time?: boolean } = {}): WantedColumn[] {
+  const value: WantedColumn[] = more.value === undefined ? [] : [{ role: "value", name: more.value }];
+  return [...wanted(["detection", "location", "item"], names), ...value, ...wanted(more.time ? ["time"] : [], names)];
 }
 
 export function locationColumns(names: ColumnNames): WantedColumn[] {
@@ -50,6 +52,11 @@ export function matchingColumns(found: readonly string[], name: string): number[
   return exact.length > 0 ? exact : indexesWhere((candidate) => looseName(candidate) === loose);
 }
 
+export function adviceFor({ role }: WantedColumn): string {
+  if (role === "joined") return "Every file of a joined table needs the same columns.";
+  return role === "value" ? "Name another in --metric." : `To use another, pass --column ${role}=NAME.`;
+}
+
 export function missingColumnsError(source: string, missing: WantedColumn[], found: readonly string[]): GeotopError {
   const shown = found.slice(0, 40).map((name) => JSON.stringify(name.slice(0, 60)));
   if (found.length > shown.length) shown.push(`and ${found.length - shown.length} more`);
@@ -57,7 +64,7 @@ export function missingColumnsError(source: string, missing: WantedColumn[], fou
     "MISSING_COLUMN",
     `${source} has no column ${missing.map(({ name }) => JSON.stringify(name)).join(" or ")}. ` +
       `Columns found: ${shown.join(", ") || "none"}. ` +
-      `If yours has another name, pass ${missing.map(({ role }) => `--column ${role}=NAME`).join(" ")}.`,
+      missing.map(adviceFor).join(" "),
   );
 }
 

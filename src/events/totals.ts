@@ -4,14 +4,17 @@ export interface Totals {
   counted: number;
   duplicates: number;
   rejected: number;
+  /** Of those counted, how many came after their window was closed, and so are in no ranking. */
+  late: number;
   rejectedByReason: Record<string, number>;
 }
 
 export function emptyTotals(): Totals {
-  return { read: 0, counted: 0, duplicates: 0, rejected: 0, rejectedByReason: {} };
+  return { read: 0, counted: 0, duplicates: 0, rejected: 0, late: 0, rejectedByReason: {} };
 }
 
-export function addUsable(totals: Totals, rows: number, counted: number): void {
+export function addUsable(totals: Totals, rows: number, counted: number, late: number): void {
+  totals.late += late;
   totals.read += rows;
   totals.counted += counted;
   totals.duplicates += rows - counted;
@@ -27,7 +30,12 @@ export function addRejected(totals: Totals, reason: string, count: number): void
 export function totalsGained(before: Totals, after: Totals): Totals {
   const totals = emptyTotals();
   const usable = Math.max(0, after.counted + after.duplicates - before.counted - before.duplicates);
-  addUsable(totals, usable, Math.min(usable, Math.max(0, after.counted - before.counted)));
+  addUsable(
+    totals,
+    usable,
+    Math.min(usable, Math.max(0, after.counted - before.counted)),
+    Math.max(0, after.late - before.late),
+  );
   for (const [reason, count] of Object.entries(after.rejectedByReason)) {
     if (count > (before.rejectedByReason[reason] ?? 0))
       addRejected(totals, reason, count - (before.rejectedByReason[reason] ?? 0));

@@ -2,20 +2,27 @@ import type { LocationType } from "../events/encode-batch.js";
 import type { LocationId } from "../events/ids.js";
 import { type Cut, takeCut } from "../ranking/cut.js";
 import type { Ranking } from "../ranking/ranking.js";
+import type { Tally } from "../store/tally.js";
+import { checkJoins, type JoinTable, type References } from "./join-table.js";
 
 export const UNKNOWN_LOCATION = "UNKNOWN";
 
-/** Every location's top X in output order, with the locations' names. */
+/** Every location's top X in output order, with what it is joined with. */
 export interface JoinedRanking extends Cut {
   locationType: LocationType;
+  /** By list. */
   locationNames: string[];
+  joins: JoinTable[];
+  hasValues: boolean;
+  windowMs: number | undefined;
 }
 
-export interface JoinOptions {
+export interface JoinOptions extends References {
   topX: number;
-  names?: ReadonlyMap<LocationId, string>;
   /** By default, text if any id is text. */
   locationType?: LocationType;
+  /** By default, all that are kept. */
+  windows?: number[];
 }
 
 function inOutputOrder(ids: LocationId[], locationType: LocationType): number[] {
@@ -26,13 +33,28 @@ function inOutputOrder(ids: LocationId[], locationType: LocationType): number[] 
 }
 
 /** The join comes after the ranking, so it costs one look-up a location rather than one a detection. */
-export function joinRanking(ranking: Ranking, options: JoinOptions): JoinedRanking {
-  const ids = Array.from({ length: ranking.locationCount }, (_, location) => ranking.locationId(location));
-  const locationType = options.locationType ?? (ids.some((id) => typeof id === "string") ? "text" : "int64");
-  const cut = takeCut(ranking, inOutputOrder(ids, locationType), options.topX);
-  return {
-    ...cut,
-    locationType,
-    locationNames: cut.locationIds.map((id) => options.names?.get(id) ?? UNKNOWN_LOCATION),
-  };
+export function joinRanking(tally: Tally, options: JoinOptions): JoinedRanking {
+  const { topX, names, joins = [], windows = tally.keptWindows() } = options;
+  const { windowMs } = tally.settings;
+  checkJoins(joins, windowMs !== undefined);
+  const parts = windows.map((windowStart) => {
+    const ranking = tally.rankings.get(windowStart) as Ranking;
+    return {
+      windowStart,
+      ranking,
+      ids: Array.from({ length: ranking.locationCount }, (_, location) => ranking.locationId(location)),
+    };
+  });
+  const locationType =
+    options.locationType ?? (parts.some(({ ids }) => ids.some((id) => typeof id === "string")) ? "text" : "int64");
+  const cut = takeCut(
+    parts.map((part) => ({ ...part, locations: inOutputOrder(part.ids, locationType) })),
+    topX,
+  );
+  const locationNames = cut.locationIds.map((id) => names?.get(id) ?? UNKNOWN_LOCATION);
+  return { ...cut, locationType, locationNames, joins, hasValues: tally.hasValues, windowMs };
+}
+
+export function countLocations({ locationIds }: JoinedRanking): number {
+  return new Set(locationIds).size;
 }

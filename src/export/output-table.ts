@@ -1,13 +1,28 @@
 export interface Field {
   name: string;
-  type: "int64" | "int32" | "text" | "boolean";
+  /** A timestamp is in milliseconds since the epoch. */
+  type: "int64" | "int32" | "float64" | "text" | "boolean" | "timestamp";
+  /** Whether a value may be null or NaN, which both mean that there is none. */
+  nullable?: boolean;
 }
 
-export type Value = bigint | number | string | boolean;
+export type Value = bigint | number | string | boolean | null;
+
+export function isAbsent(value: Value): boolean {
+  return value === null || Number.isNaN(value);
+}
+
+/** As a text format shows it. */
+export function shownValue(value: Value, { type }: Field): Value {
+  if (isAbsent(value)) return null;
+  if (type === "timestamp") return new Date(value as number).toISOString();
+  if (type === "boolean") return Boolean(value);
+  return type === "text" ? String(value) : value;
+}
 
 /** Row `i` is `values[codes[i]]`, or `values[i]` if there are no codes. A writer converts each value once. */
 export interface OutputColumn {
-  values: ArrayLike<bigint | number | string>;
+  values: ArrayLike<Value>;
   codes?: Int32Array;
 }
 
@@ -33,10 +48,7 @@ export function* rowBlocks<T>(
 ): Generator<T[][]> {
   for (const { rows, columns } of chunks) {
     const converted = fields.map((field, at) =>
-      Array.from(columns[at].values, (value) => {
-        if (field.type === "boolean") return convert(Boolean(value), field);
-        return convert(field.type === "text" ? String(value) : value, field);
-      }),
+      Array.from(columns[at].values, (value) => convert(shownValue(value, field), field)),
     );
     const rowAt = (row: number): T[] => converted.map((values, at) => values[columns[at].codes?.[row] ?? row]);
     for (let start = 0; start < rows; start += BLOCK_ROWS) {

@@ -4,7 +4,7 @@ import { ByteWriter } from "hyparquet-writer/src/bytewriter.js";
 import { writePageHeader } from "hyparquet-writer/src/datapage.js";
 import { writeMetadata } from "hyparquet-writer/src/metadata.js";
 import type { Field, OutputColumn, OutputTable } from "./output-table.js";
-import { PLAIN, packedCodes } from "./parquet-values.js";
+import { PLAIN, packedCodes, pageWithNulls } from "./parquet-values.js";
 
 // The library writes the headers and the footer. Its own pages would spell out every name and then code it again.
 
@@ -16,10 +16,18 @@ const TYPES = {
   int64: { type: "INT64" },
   int32: { type: "INT32" },
   boolean: { type: "BOOLEAN" },
+  float64: { type: "DOUBLE" },
+  timestamp: {
+    type: "INT64",
+    converted_type: "TIMESTAMP_MILLIS",
+    logical_type: { type: "TIMESTAMP", isAdjustedToUTC: true, unit: "MILLIS" },
+  },
 } satisfies Record<Field["type"], Partial<SchemaElement>>;
 
 /** Appends one column of one row group. `writer` starts at `base` in the file. */
-function writeColumn(writer: ByteWriter, base: number, field: Field, { values, codes }: OutputColumn): ColumnChunk {
+function writeColumn(writer: ByteWriter, base: number, field: Field, column: OutputColumn): ColumnChunk {
+  const { values } = column;
+  const codes = field.nullable ? undefined : column.codes;
   const start = writer.offset;
   let savedBytes = 0;
   const writePage = (plain: Uint8Array, header: Omit<PageHeader, `${string}_page_size`>): bigint => {
@@ -30,14 +38,14 @@ function writeColumn(writer: ByteWriter, base: number, field: Field, { values, c
     savedBytes += plain.length - stored.length;
     return at;
   };
-  const plain = PLAIN[field.type](values);
+  const plain = field.nullable ? pageWithNulls(field.type, column) : PLAIN[field.type](values);
   const dictionary_page_offset =
     codes &&
     writePage(plain, {
       type: "DICTIONARY_PAGE",
       dictionary_page_header: { num_values: values.length, encoding: "PLAIN" },
     });
-  const rows = (codes ?? values).length;
+  const rows = (column.codes ?? values).length;
   const data_page_offset = writePage(codes ? packedCodes(codes, values.length) : plain, {
     type: "DATA_PAGE",
     data_page_header: {
@@ -81,7 +89,11 @@ export function* parquetBytes({ fields, chunks, metadata = {} }: OutputTable): G
   }
   const footer = new ByteWriter();
   const elements = fields.map(
-    ({ name, type }): SchemaElement => ({ name, repetition_type: "REQUIRED", ...TYPES[type] }),
+    ({ name, type, nullable }): SchemaElement => ({
+      name,
+      repetition_type: nullable ? "OPTIONAL" : "REQUIRED",
+      ...TYPES[type],
+    }),
   );
   const pairs = Object.entries(metadata).map(([key, value]) => ({ key, value }));
   writeMetadata(footer, {

@@ -1,5 +1,5 @@
 import { writeInteger } from "../events/ids.js";
-import type { Field, OutputColumn } from "./output-table.js";
+import { type Field, isAbsent, type OutputColumn } from "./output-table.js";
 
 type Values = OutputColumn["values"];
 
@@ -36,10 +36,21 @@ export const PLAIN: Record<Field["type"], (values: Values) => Uint8Array> = {
   int64: plainInt64s,
   int32: (values) => new Uint8Array(new Int32Array(values as ArrayLike<number>).buffer),
   boolean: plainBooleans,
+  float64: (values) => new Uint8Array(new Float64Array(values as ArrayLike<number>).buffer),
+  timestamp: plainInt64s,
 };
 
 function varint(value: number): number[] {
   return value < 0x80 ? [value] : [(value & 0x7f) | 0x80, ...varint(value >>> 7)];
+}
+
+/** The page of a column that may have nulls: which rows have a value, as one bit-packed run, and then those values. */
+export function pageWithNulls(type: Field["type"], { values, codes }: OutputColumn): Uint8Array {
+  const cells = codes ? Array.from(codes, (code) => values[code]) : Array.from(values);
+  const present = plainBooleans(cells.map((cell) => !isAbsent(cell)));
+  const head = Buffer.from([0, 0, 0, 0, ...varint(2 * present.length + 1)]);
+  head.writeUInt32LE(head.length - 4 + present.length);
+  return Buffer.concat([head, present, PLAIN[type](cells.filter((cell) => !isAbsent(cell)))]);
 }
 
 /** Dictionary codes as one bit-packed run, after their width. The width is whole bytes, which needs no shifting. */

@@ -8,6 +8,10 @@ import { writeTable } from "./write-table.js";
 const LATEST = "latest.parquet";
 const DATED = /^snapshot-\d{8}T\d{6}\.\d{3}Z\.parquet$/;
 
+function stampOf(timeMs: number): string {
+  return new Date(timeMs).toISOString().replace(/[-:]/g, "");
+}
+
 /** Oldest first. */
 async function datedFiles(folder: string): Promise<string[]> {
   return (await readdir(folder)).filter((name) => DATED.test(name)).sort();
@@ -32,7 +36,7 @@ export function latestPath(folder: string): string {
  * of this one, so that an exporter that was frozen cannot put an older one there when it wakes.
  */
 export async function addSnapshot(folder: string, timeMs: number, table: OutputTable, keep?: number): Promise<string> {
-  const path = join(folder, `snapshot-${new Date(timeMs).toISOString().replace(/[-:]/g, "")}.parquet`);
+  const path = join(folder, `snapshot-${stampOf(timeMs)}.parquet`);
   await writeTable(path, table, true);
   let names = await datedFiles(folder);
   for (let copied: string | undefined; copied !== names.at(-1); names = await datedFiles(folder)) {
@@ -41,4 +45,9 @@ export async function addSnapshot(folder: string, timeMs: number, table: OutputT
   }
   for (const name of keep === undefined ? [] : names.slice(0, -keep)) await rm(join(folder, name), { force: true });
   return path;
+}
+
+/** The final ranking of a window that is no longer kept. If the file is there already, it stays. */
+export async function addWindow(folder: string, startMs: number, table: OutputTable): Promise<void> {
+  await writeTable(join(folder, `window-${stampOf(startMs)}.parquet`), table, true);
 }

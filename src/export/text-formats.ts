@@ -7,7 +7,7 @@ const NEEDS_QUOTES = /[",;\t\r\n]|^\s|\s$/;
 
 /** An apostrophe before a would-be formula makes a spreadsheet show it as text. */
 export function csvCell(value: Value): string {
-  if (typeof value !== "string") return String(value);
+  if (typeof value !== "string") return String(value ?? "");
   const text = FORMULA_START.test(value) && !PLAIN_NUMBER.test(value) ? `'${value}` : value;
   return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }

@@ -23,7 +23,12 @@ async function stampOf(file: InputFile): Promise<string> {
 }
 
 /** Files with the same content are one source. */
-export async function planSources(pool: ReaderPool, files: InputFile[], reading: ReadOptions): Promise<FileSource[]> {
+export async function planSources(
+  pool: ReaderPool,
+  files: InputFile[],
+  settings: EncodeSettings,
+  reading: ReadOptions,
+): Promise<FileSource[]> {
   const stamps = await Promise.all(files.map(stampOf));
   const partsOf = new Map(files.map((file): [string, FilePart[]] => [file.realPath, []]));
   for (const part of await planFiles(pool, files, reading)) partsOf.get(part.file.realPath)?.push(part);
@@ -31,7 +36,7 @@ export async function planSources(pool: ReaderPool, files: InputFile[], reading:
   let index = 0;
   for await (const { source } of pool.run(
     "name",
-    files.map((file) => ({ file })),
+    files.map((file) => ({ file, settings })),
     reading,
   )) {
     const file = files[index];

@@ -1,10 +1,10 @@
 import { batchFrom } from "../events/batch.js";
-import type { EncodeSettings } from "../events/encode-batch.js";
 import type { ReaderPool } from "../sources/files/reader-pool.js";
 import type { AppendOptions, Store } from "../store/store.js";
 import type { FileSource } from "./backfill-plan.js";
 import { type FileInputOptions, type RejectLog, readOptions } from "./file-input.js";
 import { Pace } from "./pace.js";
+import type { Reading } from "./question.js";
 
 export interface ReplayOptions extends FileInputOptions {
   /** The most records to send in a second. */
@@ -16,6 +16,8 @@ const BATCHES_PER_SECOND_WHEN_CAPPED = 10;
 
 /** Sends the files' records that the store does not have, in order. */
 export class Replay {
+  /** The start of each window that the files have. */
+  readonly windows = new Set<number>();
   private readonly pace: Pace | undefined;
   /** How far each file's rejects have been listed, so that a second pass does not list them again. */
   private readonly listedTo: number[];
@@ -23,7 +25,7 @@ export class Replay {
   constructor(
     private readonly store: Store,
     private readonly sources: FileSource[],
-    private readonly settings: EncodeSettings,
+    private readonly reading: Reading,
     private readonly rejects: RejectLog,
     private readonly options: ReplayOptions,
   ) {
@@ -33,7 +35,8 @@ export class Replay {
 
   /** Returns how many records each file has, or nothing if the store turned out to have lost some. Closes the pool. */
   async pass(pool: ReaderPool): Promise<number[] | undefined> {
-    const { store, sources, settings, options } = this;
+    const { store, sources, reading, options } = this;
+    const { settings } = reading;
     const positions = (await store.positions(sources.map(({ source }) => source))).map(({ position }) => position);
     // Only a Parquet part says where it ends without being read.
     const ends = sources.map(({ parts }) => parts.reduce((sum, { slice }) => sum + (slice?.rows ?? 0), 0));
@@ -50,9 +53,10 @@ export class Replay {
     );
     const progress = { records: 0, bytes: 0 };
     try {
-      for await (const { file, batch, bytes } of pool.run("batches", parts, readOptions(options, batchRows))) {
+      for await (const { file, batch, bytes } of pool.run("batches", parts, readOptions(reading, options, batchRows))) {
         const index = indexOf.get(file.realPath) as number;
         ends[index] = Math.max(ends[index], batch.to);
+        if (batch.windows) this.noteWindows(batch.windows);
         if (batch.to > this.listedTo[index])
           await this.rejects.record(file.path, batchFrom(batch, Math.max(batch.from, this.listedTo[index])));
         this.listedTo[index] = Math.max(this.listedTo[index], batch.to);
@@ -69,6 +73,11 @@ export class Replay {
     } finally {
       await pool.close();
     }
+  }
+
+  private noteWindows(starts: Float64Array): void {
+    for (let row = 0; row < starts.length; row++)
+      if (row === 0 || starts[row] !== starts[row - 1]) this.windows.add(starts[row]);
   }
 
   /** If Redis loses the end of one file, the next must not get in ahead of it. */

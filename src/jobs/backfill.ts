@@ -9,6 +9,8 @@ import { checkUnchanged, planSources, probeSources } from "./backfill-plan.js";
 import { Replay, type ReplayOptions } from "./backfill-replay.js";
 import { checkFileInput, RejectLog, readerPool, readOptions } from "./file-input.js";
 import { connectAsWriter, type StoreOptions, type Warn } from "./open-store.js";
+import { readingOf } from "./question.js";
+import { Retention } from "./retention.js";
 
 export type BackfillOptions = ReplayOptions & StoreOptions;
 
@@ -26,6 +28,15 @@ const PROBE_ROWS = 4096;
 /** A Redis that keeps losing writes needs a person. */
 const MAX_PASSES = 10;
 
+function warnOfDroppedWindows(spanned: number, kept: number, late: number, warn: Warn): void {
+  if (spanned <= kept && late === 0) return;
+  const cause =
+    spanned > kept
+      ? `These files span ${spanned} windows, and the namespace keeps the newest ${kept}`
+      : `${late} records are older than the windows that the namespace keeps`;
+  warn(`${cause}. To rank every window, use geotop rank --window.`);
+}
+
 export async function backfill(options: BackfillOptions, warn: Warn): Promise<BackfillOutcome> {
   await checkFileInput(options);
   const inputs = [options.inputA].flat();
@@ -36,9 +47,12 @@ export async function backfill(options: BackfillOptions, warn: Warn): Promise<Ba
   const rejects = new RejectLog(options.rejects, options.strict);
   try {
     const existing = await Namespace.find(connection, options);
-    const sources = await planSources(pool, files, readOptions(options));
-    const expected = { dedupeKey: "detection", locationType: options.locationType ?? existing?.locationType } as const;
-    const commonType = await probeSources(pool, sources, expected, readOptions(options, PROBE_ROWS));
+    const expected = readingOf(
+      { ...options, ...existing?.settings, locationType: options.locationType ?? existing?.locationType },
+      true,
+    );
+    const sources = await planSources(pool, files, expected.settings, readOptions(expected, options));
+    const commonType = await probeSources(pool, sources, expected.settings, readOptions(expected, options, PROBE_ROWS));
     const namespace = existing ?? (await Namespace.openOrCreate(connection, options));
     const proposedType = options.locationType ?? commonType;
     if (proposedType) await namespace.settleLocationType(proposedType);
@@ -48,8 +62,13 @@ export async function backfill(options: BackfillOptions, warn: Warn): Promise<Ba
     const before = (await store.read()).totalsOf(names);
     void store.maintain();
     const record = { inputs, sources: names, startedAt: new Date().toISOString() };
-    const settings = { dedupeKey: namespace.settings.dedupeKey, locationType: namespace.locationType };
-    const replay = new Replay(store, sources, settings, rejects, options);
+    const reading = readingOf({ ...options, ...namespace.settings, locationType: namespace.locationType }, true);
+    const replay = new Replay(store, sources, reading, rejects, options);
+    // A backfill that goes on after a long break must still know the ids of its first part.
+    const retention = new Retention(store, { keepIds: before.read > 0 });
+    await retention.step(true);
+    // The store reports any lasting failure at the next append.
+    retention.follow().catch(() => {});
 
     for (let pass = 1; pass <= MAX_PASSES; pass++) {
       await recordBackfill(store, record);
@@ -58,10 +77,12 @@ export async function backfill(options: BackfillOptions, warn: Warn): Promise<Ba
       if (ends) {
         await checkUnchanged(sources);
         await recordBackfill(store, { ...record, ends, finishedAt: new Date().toISOString() });
+        await retention.step(true);
         await store.checkpoint();
         const totals = totalsGained(before, (await store.read()).totalsOf(names));
         // Last of all, so that nothing lost up to this moment can pass for success.
         if ((await store.positions(record.sources)).every(({ position }, index) => position >= ends[index])) {
+          warnOfDroppedWindows(replay.windows.size, namespace.settings.keepWindows, totals.late, warn);
           const rejectsFile = totals.read > 0 ? await rejects.commit() : undefined;
           return { totals, skipped: before.read, files: sources.length, firstReject: rejects.first, rejectsFile };
         }

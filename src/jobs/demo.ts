@@ -1,22 +1,23 @@
 import { encodeBatch } from "../events/encode-batch.js";
-import { detectionColumns } from "../events/roles.js";
+import type { References } from "../export/join-table.js";
 import { messageOfDetection, type SampleDetection, sampleDetections } from "../sample/detections.js";
 import { placeName } from "../sample/names.js";
 import type { Condition, Live, LiveStatus } from "../server/live.js";
 import { decodeArrowMessage } from "../sources/arrow/arrow-message.js";
 import { MessageParser } from "../sources/kafka/message-parser.js";
 import { MemoryStore } from "../store/memory/memory-store.js";
-import { DEFAULT_SETTINGS } from "../store/settings.js";
+import { DEFAULT_SETTINGS, type Settings, tallySettings, withDefaults } from "../store/settings.js";
 import type { Tally } from "../store/tally.js";
+import { newestKept } from "../store/windows.js";
 import { pause } from "../waiting.js";
+import { readingOf } from "./question.js";
 import { describeTally } from "./status.js";
 
-export interface DemoOptions {
+export interface DemoOptions extends Partial<Settings> {
   /** Events a second, on average. */
   rate: number;
   locations: number;
   seed: number;
-  maxItemsPerLocation?: number;
 }
 
 const STEP_MS = 100;
@@ -27,15 +28,16 @@ const FAULT_EVERY = 997;
 export class Demo implements Live {
   readonly namespace = "demo";
   readonly locationType = "int64";
-  readonly names: Map<bigint, string>;
+  readonly references: References;
   tally: Tally | undefined;
   onStored: (seconds: number) => void = () => {};
   onSnapshotFailure: () => void = () => {};
 
   constructor(private readonly options: DemoOptions) {
-    this.names = new Map(
+    const names = new Map(
       Array.from({ length: options.locations }, (_, index) => [BigInt(index + 1), placeName(index)]),
     );
+    this.references = { names };
   }
 
   condition(): Condition {
@@ -43,13 +45,20 @@ export class Demo implements Live {
   }
 
   async status(): Promise<LiveStatus> {
-    return { ...(this.tally && describeTally(this.tally, this.names)), lag: 0, lastSnapshot: null };
+    return {
+      ...(this.tally &&
+        describeTally(this.tally, [this.tally.totals.counted + this.tally.totals.duplicates], this.references)),
+      lag: 0,
+      lastSnapshot: null,
+    };
   }
 
   async run(stop: AbortSignal): Promise<void> {
-    const { rate, maxItemsPerLocation = DEFAULT_SETTINGS.maxItemsPerLocation } = this.options;
-    const store = new MemoryStore({ maxItemsPerLocation });
-    const parser = new MessageParser(detectionColumns({}), decodeArrowMessage);
+    const { rate } = this.options;
+    const settings = withDefaults(this.options, DEFAULT_SETTINGS);
+    const reading = readingOf(settings, true);
+    const store = new MemoryStore(tallySettings(settings));
+    const parser = new MessageParser(reading.columns, decodeArrowMessage);
     const cameras = sampleDetections({ ...this.options, items: 200, duplicateRate: 0.15, skew: 1 });
     this.tally = await store.read();
     for (let sent = 0, position = 0, due = 0, last = performance.now(); !stop.aborted; await pause(STEP_MS, stop)) {
@@ -62,10 +71,13 @@ export class Demo implements Live {
         const message = Buffer.from(cameraMessage({ ...cameras.next().value, timeMs: Date.now() }, sent));
         parser.add(message, 0, message.length, sent);
       }
-      const batch = encodeBatch(parser.take(), position, DEFAULT_SETTINGS);
+      const batch = encodeBatch(parser.take(), position, reading.settings);
       const startedAt = performance.now();
       position = await store.append("cameras", batch);
       this.onStored((performance.now() - startedAt) / 1000);
+      this.tally.release(
+        await store.closeWindows(newestKept(this.tally.keptWindows(), settings.keepWindows, Date.now())),
+      );
     }
   }
 }

@@ -1,15 +1,16 @@
 import { availableParallelism } from "node:os";
 import { GeotopError } from "../errors.js";
 import type { Reject } from "../events/batch.js";
-import { DEDUPE_KEYS, type DedupeKey } from "../events/dedupe-keys.js";
-import { LOCATION_TYPES, type LocationType } from "../events/encode-batch.js";
-import { type ColumnNames, DEFAULT_COLUMNS, detectionColumns } from "../events/roles.js";
+import { DEDUPE_KEYS } from "../events/dedupe-keys.js";
+import { LOCATION_TYPES } from "../events/encode-batch.js";
+import { DEFAULT_COLUMNS } from "../events/roles.js";
 import { RejectsFile } from "../export/rejects-file.js";
 import { DEFAULT_BATCH_ROWS } from "../sources/files/plan-files.js";
 import { ReaderPool } from "../sources/files/reader-pool.js";
 import type { ReadOptions } from "../sources/files/reader-tasks.js";
 import { checkEncoding } from "../sources/text/to-utf8.js";
 import { checkChoice, checkWholeNumber, MAX_ITEM_LIMIT, MAX_THREADS } from "./check-options.js";
+import { checkQuestion, type Question, type Reading } from "./question.js";
 
 export interface Progress {
   /** Records read so far. */
@@ -19,17 +20,11 @@ export interface Progress {
 }
 
 /** The options of every job that reads detections from files. */
-export interface FileInputOptions {
+export interface FileInputOptions extends Question {
   /** Detections: files, folders or globs. Where copies of an id disagree, the first wins. */
   inputA: string | readonly string[];
-  /** Your own column names, by role. */
-  columns?: ColumnNames;
-  /** What makes two records duplicates. Default: `detection`. */
-  dedupeKey?: DedupeKey;
   /** Past this many items at one location, its counts are bounded rather than exact. */
   maxItemsPerLocation?: number;
-  /** With `int64`, a record whose location id is text is set aside. */
-  locationType?: LocationType;
   /** Of text files that are not UTF-8 and have no byte-order mark. */
   encoding?: string;
   /** Fail on the first unusable record. */
@@ -48,6 +43,7 @@ export async function checkFileInput(options: FileInputOptions): Promise<void> {
   }
   for (const role of Object.keys(options.columns ?? {}))
     checkChoice("A column's role", role, Object.keys(DEFAULT_COLUMNS));
+  checkQuestion(options);
   checkChoice("dedupeKey", options.dedupeKey, DEDUPE_KEYS);
   checkChoice("locationType", options.locationType, LOCATION_TYPES);
   checkWholeNumber("maxItemsPerLocation", options.maxItemsPerLocation, 1, MAX_ITEM_LIMIT);
@@ -59,8 +55,12 @@ export function readerPool({ threads }: { threads?: number }, warn: (message: st
   return new ReaderPool(threads ?? availableParallelism(), warn);
 }
 
-export function readOptions({ columns = {}, encoding }: FileInputOptions, batchRows = DEFAULT_BATCH_ROWS): ReadOptions {
-  return { columns: detectionColumns(columns), batchRows, encoding };
+export function readOptions(
+  { columns }: Reading,
+  { encoding }: FileInputOptions,
+  batchRows = DEFAULT_BATCH_ROWS,
+): ReadOptions {
+  return { columns, batchRows, encoding };
 }
 
 /** Applies the rules for unusable records to the batches of one run. */

@@ -1,26 +1,32 @@
 import { resolve } from "node:path";
 import { GeotopError } from "../errors.js";
+import { durationMs } from "../events/duration.js";
 import type { Totals } from "../events/totals.js";
 import { checkWritable } from "../export/atomic-file.js";
+import { checkJoins } from "../export/join-table.js";
 import { type JoinedRanking, joinRanking } from "../export/joined-ranking.js";
 import { rejectsPathFor } from "../export/rejects-file.js";
-import { layOut, SCHEMAS, type Schema } from "../export/schemas.js";
+import { checkSchemaHolds, layOut, SCHEMAS, type Schema } from "../export/schemas.js";
 import { formatOf, writeTable } from "../export/write-table.js";
 import { type InputFile, listFiles } from "../sources/files/list-files.js";
 import { planFiles } from "../sources/files/plan-files.js";
-import { readLocations } from "../sources/files/read-locations.js";
 import type { ReaderPool } from "../sources/files/reader-pool.js";
 import { MemoryStore } from "../store/memory/memory-store.js";
+import { rowsByShard } from "../store/redis/seen-request.js";
+import { MAX_SHARDS } from "../store/settings.js";
 import type { Tally } from "../store/tally.js";
 import { checkChoice, checkWholeNumber, MAX_TOP_X } from "./check-options.js";
 import { checkFileInput, type FileInputOptions, RejectLog, readerPool, readOptions } from "./file-input.js";
+import { metricOf, readingOf } from "./question.js";
 import { rankingWarnings } from "./ranking-warnings.js";
+import { type ReferenceOptions, readReferences } from "./references.js";
+import { locationsByLoad, type SkewOptions, type SkewReport, skewReport } from "./skew.js";
 
 export const DEFAULT_TOP_X = 10;
 
-export interface RankOptions extends FileInputOptions {
-  /** Location names: a file, folder or glob. Without it, every location is named `UNKNOWN`. */
-  inputB?: string;
+export interface RankOptions extends FileInputOptions, ReferenceOptions, SkewOptions {
+  /** For the skew report: how many shards a namespace would have. Default: 1. */
+  shards?: number;
   /** Items to keep for each location. Default: 10. */
   topX?: number;
   /** A file to write the ranking to, in the format that its extension names. */
@@ -32,6 +38,7 @@ export interface RankOptions extends FileInputOptions {
 export interface RankOutcome {
   ranking: JoinedRanking;
   totals: Totals;
+  skew: SkewReport;
   firstReject?: string;
   rejectsFile?: string;
 }
@@ -42,32 +49,37 @@ export async function rankFiles(
   warn: (message: string) => void,
   batchRows?: number,
 ): Promise<RankOutcome> {
-  const { inputB, output, topX = DEFAULT_TOP_X, schema = "full", locationType } = options;
+  const { output, topX = DEFAULT_TOP_X, schema = "full", locationType } = options;
   const rejectsPath = options.rejects ?? (output === undefined ? undefined : rejectsPathFor(output));
   await checkFileInput(options);
   checkWholeNumber("topX", topX, 1, MAX_TOP_X);
   checkChoice("schema", schema, SCHEMAS);
+  checkWholeNumber("shards", options.shards, 1, MAX_SHARDS);
+  const windowMs = durationMs(options.window);
+  checkSchemaHolds(schema, { windowMs, joins: options.join });
   if (output !== undefined && rejectsPath !== undefined && resolve(output) === resolve(rejectsPath)) {
     throw new GeotopError("USAGE", "The output and the rejects file must differ.");
   }
   const ownFiles = [output, rejectsPath].filter((path) => path !== undefined);
   const detectionFiles = await listFiles([options.inputA].flat(), ownFiles);
-  const locationFiles = inputB === undefined ? undefined : await listFiles([inputB], ownFiles);
+
   if (output !== undefined) formatOf(output);
   for (const path of ownFiles) await checkWritable(path);
 
   const pool = readerPool(options, warn);
   const rejects = new RejectLog(rejectsPath, options.strict);
   try {
-    const names = locationFiles && (await readLocations(pool, locationFiles, options));
-    const tally = await countFiles(pool, detectionFiles, rejects, options, batchRows);
+    const { names, joins = [] } = await readReferences(pool, options, ownFiles);
+    checkJoins(joins, windowMs !== undefined);
+    const { tally, shardLoads } = await countFiles(pool, detectionFiles, rejects, options, batchRows);
     // The threads' memory can go back before the output needs its own.
     void pool.close();
-    const ranking = joinRanking(tally.ranking, { topX, names, locationType });
+    const ranking = joinRanking(tally, { topX, names, joins, locationType });
     const table = layOut(ranking, schema);
     for (const warning of rankingWarnings(ranking, names)) warn(warning);
     if (output !== undefined) await writeTable(output, table);
-    return { ranking, totals: tally.totals, firstReject: rejects.first, rejectsFile: await rejects.commit() };
+    const skew = skewReport(locationsByLoad(tally), shardLoads, options, names);
+    return { ranking, skew, totals: tally.totals, firstReject: rejects.first, rejectsFile: await rejects.commit() };
   } finally {
     await pool.close();
     await rejects.discard();
@@ -80,24 +92,29 @@ async function countFiles(
   rejects: RejectLog,
   options: RankOptions,
   batchRows: number | undefined,
-): Promise<Tally> {
-  const { dedupeKey = "detection", locationType, maxItemsPerLocation = Number.POSITIVE_INFINITY } = options;
-  const reading = readOptions(options, batchRows);
-  const parts = (await planFiles(pool, files, reading)).map((part) => ({
-    ...part,
-    settings: { dedupeKey, locationType },
-  }));
+): Promise<{ tally: Tally; shardLoads: number[] }> {
+  const { maxItemsPerLocation = Number.POSITIVE_INFINITY, shards = 1 } = options;
+  const { columns, settings } = readingOf(options, false);
+  const reading = readOptions({ columns, settings }, options, batchRows);
+  const parts = (await planFiles(pool, files, reading)).map((part) => ({ ...part, settings }));
+  const shardLoads = new Array<number>(shards).fill(0);
   const totalBytes = parts.reduce((sum, part) => sum + part.bytes, 0);
-  const store = new MemoryStore({ maxItemsPerLocation });
+  const store = new MemoryStore({
+    maxItemsPerLocation,
+    aggregation: metricOf(options).aggregation,
+    windowMs: settings.windowMs,
+  });
   let records = 0;
   let bytesDone = 0;
   for await (const { file, batch, bytes } of pool.run("batches", parts, reading)) {
     await rejects.record(file.path, batch);
     await store.append(file.realPath, batch);
+    if (shards === 1) shardLoads[0] += batch.rows;
+    else for (const [shard, rows] of rowsByShard(batch, shards).entries()) shardLoads[shard] += rows.length;
     records += batch.to - batch.from;
     bytesDone += bytes;
     options.onProgress?.({ records, fraction: Math.min(1, bytesDone / totalBytes) });
   }
   rejects.checkAnyUsable();
-  return store.read();
+  return { tally: await store.read(), shardLoads };
 }

@@ -9,8 +9,9 @@ export function rankingWarnings(
   const warnings: string[] = [];
   const warnOf = (ids: LocationId[], message: string): void => {
     if (ids.length === 0) return;
+    const [some, all] = [new Set(ids).size, new Set(locationIds).size];
     const example = typeof ids[0] === "string" ? JSON.stringify(ids[0]) : ids[0];
-    warnings.push(`At ${ids.length} of ${locationIds.length} locations, such as ${example}, ${message}`);
+    warnings.push(`At ${some} of ${all} locations, such as ${example}, ${message}`);
   };
   const textIds = locationIds.filter((id) => typeof id === "string");
   if (textIds.length * 2 <= locationIds.length) {

@@ -1,6 +1,8 @@
-import { GeotopError } from "../errors.js";
+import { GeotopError, messageOf } from "../errors.js";
+import { durationMs } from "../events/duration.js";
 import { emptyTotals, type Totals, totalsGained } from "../events/totals.js";
 import { checkWritable } from "../export/atomic-file.js";
+import { checkJoins, type References } from "../export/join-table.js";
 import { checkSchemaHolds } from "../export/schemas.js";
 import { latestPath } from "../export/snapshot-folder.js";
 import type { Log } from "../log.js";
@@ -10,19 +12,21 @@ import { isSourceOf } from "../sources/kafka/positions.js";
 import type { Connection } from "../store/redis/connection.js";
 import { Namespace } from "../store/redis/namespace.js";
 import { RedisStore } from "../store/redis/redis-store.js";
-import { checkServer } from "../store/redis/server-checks.js";
 import type { Tally } from "../store/tally.js";
 import { pause, whenAborted, withDeadline } from "../waiting.js";
 import { IngestHandle } from "./ingest/ingest-handle.js";
 import type { IngestOptions, Reached } from "./ingest/protocol.js";
-import { LocationCache } from "./location-cache.js";
-import type { NameOptions } from "./location-names.js";
 import { connect } from "./open-store.js";
+import { ReferenceCache } from "./reference-cache.js";
+import type { ReferenceOptions } from "./references.js";
+import { Retention, type WindowExport } from "./retention.js";
+import type { SkewOptions } from "./skew.js";
 import type { SnapshotShape } from "./snapshot.js";
 import { Exporter, Schedule } from "./snapshot-schedule.js";
 import { statusOf } from "./status.js";
+import { watchOver } from "./watch-over.js";
 
-export interface RunOptions extends IngestOptions, NameOptions, SnapshotShape {
+export interface RunOptions extends IngestOptions, ReferenceOptions, SnapshotShape, SkewOptions {
   snapshotDir?: string;
   snapshotSchedule?: string;
   keepSnapshots?: number;
@@ -36,13 +40,11 @@ export interface RunOutcome {
 
 const HOURLY = "0 * * * *";
 const LAST_READ_MS = 1000;
-const WATCHDOG_MS = 10_000;
-const STUCK_CHECKS_TO_EXIT = 12;
-const PROGRESS_CHECKS = 6;
+const WINDOW_RETRY_MS = 5000;
 
 /** One copy of `geotop run`. Its ingest thread fills the store, and this thread follows the store and exports it. */
 export class Run implements Live {
-  private readonly locations: LocationCache;
+  private readonly tables: ReferenceCache;
   /** Unset while starting. */
   private store: RedisStore | undefined;
   private ingest: IngestHandle | undefined;
@@ -62,7 +64,7 @@ export class Run implements Live {
       throw new GeotopError("USAGE", "--snapshot-schedule and --keep-snapshots need --snapshot-dir.");
     }
     this.schedule = new Schedule(options.snapshotSchedule ?? HOURLY);
-    this.locations = new LocationCache(options, log);
+    this.tables = new ReferenceCache(options, log);
   }
 
   get namespace(): string {
@@ -73,8 +75,8 @@ export class Run implements Live {
     return this.store?.tally;
   }
 
-  get names(): Live["names"] {
-    return this.locations.names;
+  get references(): References {
+    return this.tables.references;
   }
 
   get locationType(): Live["locationType"] {
@@ -95,7 +97,7 @@ export class Run implements Live {
 
   async status(): Promise<LiveStatus> {
     if (!this.store) throw new Error("The store is not open yet.");
-    return statusOf(this.store, this.names);
+    return statusOf(this.store, { ...this.options, names: this.references.names });
   }
 
   /** Until it is stopped, has caught up if it was asked to, or fails. */
@@ -135,7 +137,7 @@ export class Run implements Live {
     this.ingest = ingest;
     const connecting = connect(this.options, (message) => this.log.warn(message));
     try {
-      const started = Promise.all([connecting, ingest.opened, this.locations.names ?? this.locations.load()]);
+      const started = Promise.all([connecting, ingest.opened, this.tables.loadOnce()]);
       await Promise.race([
         started.then(([connection]) => this.work(connection, ingest)),
         ingest.failed,
@@ -152,7 +154,11 @@ export class Run implements Live {
   private async work(connection: Connection, ingest: IngestHandle): Promise<void> {
     const { options, log } = this;
     const store = new RedisStore(await Namespace.open(connection, options));
-    checkSchemaHolds(options.schema, store.namespace.locationType ?? "int64");
+    const { settings, locationType } = store.namespace;
+    const windowMs = durationMs(settings.window);
+    checkSchemaHolds(options.schema, { locationType, windowMs, joins: options.join });
+    this.tables.check = ({ joins = [] }): void => checkJoins(joins, windowMs !== undefined);
+    this.tables.check(this.references);
     const totals = this.topicTotals(await store.read());
     this.totalsAtStart ??= totals;
     this.store = store;
@@ -161,28 +167,44 @@ export class Run implements Live {
       this.onStored(seconds);
     };
     ingest.onReport = ({ trouble }): void => (trouble === undefined ? undefined : store.hurry());
+    const { snapshotDir } = options;
+    const exporter =
+      snapshotDir === undefined ? undefined : new Exporter(store, this.tables, { ...options, snapshotDir }, log);
+    const retention = new Retention(store, { exportWindows: exporter && this.windowExport(exporter) });
+    await retention.announce();
     ingest.go();
     log.info(`Reading "${options.topic}" into namespace "${options.namespace}".`, {
       topic: options.topic,
       namespace: options.namespace,
     });
 
-    const { snapshotDir } = options;
-    const exporter =
-      snapshotDir === undefined ? undefined : new Exporter(store, this.locations, { ...options, snapshotDir }, log);
     const isScheduled = !options.untilCaughtUp || options.snapshotSchedule !== undefined;
     const background = Promise.all([
       store.maintain().then((failure) => Promise.reject(failure)),
-      this.locations.watch(connection.closed),
-      this.watchOver(store, ingest),
+      this.tables.watch(connection.closed),
+      watchOver(store, ingest, log),
+      retention.follow(),
       isScheduled ? exporter?.follow(this.schedule, () => this.onSnapshotFailure()) : undefined,
     ]);
-    await Promise.race([background, this.finishOnceCaughtUp(store, ingest, exporter)]);
+    await Promise.race([background, this.finishOnceCaughtUp(store, ingest, retention, exporter)]);
+  }
+
+  /** A failure ends a run that is to exit anyway. Otherwise the windows are held, and it is tried again. */
+  private windowExport(exporter: Exporter): WindowExport {
+    return (tally, starts) =>
+      exporter.writeWindows(tally, starts).catch(async (error: unknown) => {
+        if (this.options.untilCaughtUp || (error as GeotopError).code !== "BAD_OUTPUT") throw error;
+        this.onSnapshotFailure();
+        this.log.error(`Closed windows could not be written, and are held until they can. ${messageOf(error)}`);
+        await pause(WINDOW_RETRY_MS, this.store?.namespace.connection.closed);
+        return false;
+      });
   }
 
   private async finishOnceCaughtUp(
     store: RedisStore,
     ingest: IngestHandle,
+    retention: Retention,
     exporter: Exporter | undefined,
   ): Promise<void> {
     for (;;) {
@@ -191,36 +213,13 @@ export class Run implements Live {
         (await store.positions(reached.map(([source]) => source))).every(
           ({ position }, index) => position >= reached[index][1],
         );
+      if (!(await retention.step(true))) continue;
       const checkpointing = store.checkpoint();
       const [snapshot] = await Promise.all([exporter?.take(), checkpointing]);
       // Redis may have lost writes since, and then the ingest thread will be going back for them.
       if (!(await isStillThere())) continue;
       this.snapshot = snapshot && (await exporter?.write(snapshot, Date.parse(snapshot.takenAt)));
       if (await isStillThere()) return;
-    }
-  }
-
-  /** Logs progress, rechecks Redis's settings, and ends a process that would otherwise be alive but stuck. */
-  private async watchOver(store: RedisStore, ingest: IngestHandle): Promise<void> {
-    const { connection } = store.namespace;
-    for (let check = 1, stuckChecks = 0; !connection.closed.aborted; check++) {
-      await pause(WATCHDOG_MS, connection.closed);
-      stuckChecks = ingest.isStuck ? stuckChecks + 1 : 0;
-      if (stuckChecks === 2)
-        this.log.error("Ingestion has made no progress for over a minute, and is not waiting for anything.");
-      if (stuckChecks === STUCK_CHECKS_TO_EXIT)
-        throw new GeotopError("STOPPED", "Ingestion is stuck. Start geotop again: nothing is lost.");
-      if (check % PROGRESS_CHECKS !== 0 || connection.trouble) continue;
-      const { read, counted, duplicates, rejected } = store.tally?.totals ?? emptyTotals();
-      const lag = ingest.report.lags.reduce((sum, partition) => sum + partition.lag, 0);
-      this.log.info(`The namespace has counted ${counted} of ${read} records. This copy's lag is ${lag}.`, {
-        read,
-        counted,
-        duplicates,
-        rejected,
-        lag,
-      });
-      await checkServer(connection);
     }
   }
 }

@@ -1,12 +1,13 @@
 import { Cron } from "croner";
 import { GeotopError, messageOf } from "../errors.js";
-import { addSnapshot } from "../export/snapshot-folder.js";
+import { addSnapshot, addWindow } from "../export/snapshot-folder.js";
 import type { Log } from "../log.js";
 import { randomToken } from "../store/redis/namespace.js";
 import type { RedisStore } from "../store/redis/redis-store.js";
+import type { Tally } from "../store/tally.js";
 import { pause } from "../waiting.js";
-import type { LocationCache } from "./location-cache.js";
-import { noteSnapshot, type Snapshot, type SnapshotShape, takeSnapshot } from "./snapshot.js";
+import type { ReferenceCache } from "./reference-cache.js";
+import { noteSnapshot, type Snapshot, type SnapshotShape, snapshotOf, takeSnapshot } from "./snapshot.js";
 
 export interface ScheduleOptions extends SnapshotShape {
   snapshotDir: string;
@@ -59,13 +60,13 @@ export class Exporter {
 
   constructor(
     private readonly store: RedisStore,
-    private readonly locations: LocationCache,
+    private readonly tables: ReferenceCache,
     private readonly options: ScheduleOptions,
     private readonly log: Log,
   ) {}
 
   take(): Promise<Snapshot> {
-    return takeSnapshot(this.store, this.options, this.locations.names);
+    return takeSnapshot(this.store, this.options, this.tables.references);
   }
 
   async write(snapshot: Snapshot, timeMs: number): Promise<string> {
@@ -73,6 +74,24 @@ export class Exporter {
     await noteSnapshot(this.store.namespace, snapshot, path);
     this.log.info(`Exported ${path}.`, { path, rows: snapshot.ranking.ranks.length, counted: snapshot.totals.counted });
     return path;
+  }
+
+  /** Writes closed windows, a file each. Returns false if another copy is at it. */
+  async writeWindows(tally: Tally, starts: number[]): Promise<boolean> {
+    const { snapshotDir } = this.options;
+    return this.whileClaiming("windows", async () => {
+      for (const start of starts) {
+        const shape = { ...this.options, takenAt: new Date().toISOString(), windows: [start] };
+        await addWindow(
+          snapshotDir,
+          start,
+          snapshotOf(this.store.namespace, tally, shape, this.tables.references).table,
+        );
+      }
+      this.log.info(`Wrote the final ranking of ${starts.length} closed window(s) to ${snapshotDir}.`, {
+        windows: starts.length,
+      });
+    });
   }
 
   /** Goes by the clock, whatever the stream does, until the store is closed. */
@@ -103,16 +122,22 @@ export class Exporter {
     return Number(await connection.call((redis) => redis.hget(keys.meta, "lastTick"))) || undefined;
   }
 
-  /** False while another copy holds the claim. If that one dies, the claim expires and this one takes over. */
-  private async exportOnce(tick: number): Promise<boolean> {
+  private exportOnce(tick: number): Promise<boolean> {
     const { namespace } = this.store;
-    const claim = (holdMs: number): Promise<unknown> => namespace.lease("snapshot", this.token, holdMs);
+    return this.whileClaiming("snapshot", async () => {
+      if (((await this.lastTick()) ?? 0) >= tick) return;
+      await this.write(await this.take(), tick);
+      await namespace.note(namespace.keys.meta, "lastTick", String(Math.max(tick, (await this.lastTick()) ?? 0)));
+    });
+  }
+
+  /** False while another copy holds the claim. If that one dies, the claim expires and this one takes over. */
+  private async whileClaiming(name: string, job: () => Promise<void>): Promise<boolean> {
+    const claim = (holdMs: number): Promise<unknown> => this.store.namespace.lease(name, this.token, holdMs);
     if (!(await claim(CLAIM_MS))) return false;
     const renewal = setInterval(() => claim(CLAIM_MS).catch(() => {}), CLAIM_MS / 4);
     try {
-      if (((await this.lastTick()) ?? 0) >= tick) return true;
-      await this.write(await this.take(), tick);
-      await namespace.note(namespace.keys.meta, "lastTick", String(Math.max(tick, (await this.lastTick()) ?? 0)));
+      await job();
       return true;
     } finally {
       clearInterval(renewal);

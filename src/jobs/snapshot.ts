@@ -1,16 +1,17 @@
 import { messageOf } from "../errors.js";
 import type { Totals } from "../events/totals.js";
 import { checkWritable } from "../export/atomic-file.js";
+import type { References } from "../export/join-table.js";
 import { type JoinedRanking, joinRanking } from "../export/joined-ranking.js";
 import type { OutputTable } from "../export/output-table.js";
 import { layOut, type Schema } from "../export/schemas.js";
 import { formatOf, writeTable } from "../export/write-table.js";
-import type { LocationNames } from "../sources/files/read-locations.js";
 import type { Namespace } from "../store/redis/namespace.js";
 import type { RedisStore } from "../store/redis/redis-store.js";
-import { loadLocationNames, type NameOptions } from "./location-names.js";
+import type { Tally } from "../store/tally.js";
 import { type StoreOptions, type Warn, withStore } from "./open-store.js";
 import { rankingWarnings } from "./ranking-warnings.js";
+import { loadReferences, type ReferenceOptions } from "./references.js";
 
 export interface SnapshotShape {
   topX: number;
@@ -32,15 +33,18 @@ export interface LastSnapshot {
 }
 
 /** One cut of the store: at or after the end of each shard's journal as of the call. */
-export async function takeSnapshot(
-  store: RedisStore,
-  { topX, schema }: SnapshotShape,
-  names?: LocationNames,
-): Promise<Snapshot> {
-  const { name, settings, locationType } = store.namespace;
+export async function takeSnapshot(store: RedisStore, shape: SnapshotShape, references: References): Promise<Snapshot> {
   const takenAt = new Date().toISOString();
-  const tally = await store.read();
-  const ranking = joinRanking(tally.ranking, { topX, names, locationType });
+  return snapshotOf(store.namespace, await store.read(), { ...shape, takenAt }, references);
+}
+
+export function snapshotOf(
+  { name, settings, locationType }: Namespace,
+  tally: Tally,
+  { topX, schema, takenAt, windows }: SnapshotShape & { takenAt: string; windows?: number[] },
+  references: References,
+): Snapshot {
+  const ranking = joinRanking(tally, { ...references, topX, locationType, windows });
   const totals = structuredClone(tally.totals);
   const metadata = {
     "geotop.taken_at": takenAt,
@@ -64,7 +68,7 @@ export async function lastSnapshot({ connection, keys }: Namespace): Promise<Las
   return JSON.parse((await connection.call((redis) => redis.hget(keys.meta, "lastSnapshot"))) ?? "null");
 }
 
-export interface SnapshotOptions extends StoreOptions, NameOptions, SnapshotShape {
+export interface SnapshotOptions extends StoreOptions, ReferenceOptions, SnapshotShape {
   output?: string;
 }
 
@@ -72,10 +76,10 @@ export async function exportSnapshot(options: SnapshotOptions, warn: Warn): Prom
   const { output } = options;
   if (output !== undefined) formatOf(output);
   return withStore(options, warn, async (store) => {
-    const names = await loadLocationNames(options, warn, output === undefined ? [] : [output]);
+    const references = await loadReferences(options, warn, output === undefined ? [] : [output]);
     if (output !== undefined) await checkWritable(output);
-    const snapshot = await takeSnapshot(store, options, names);
-    for (const warning of rankingWarnings(snapshot.ranking, names)) warn(warning);
+    const snapshot = await takeSnapshot(store, options, references);
+    for (const warning of rankingWarnings(snapshot.ranking, references.names)) warn(warning);
     if (output === undefined) return snapshot;
     await writeTable(output, snapshot.table);
     await noteSnapshot(store.namespace, snapshot, output).catch((error: unknown) =>

@@ -1,7 +1,5 @@
 import type { LocationType } from "../events/encode-batch.js";
 import type { Totals } from "../events/totals.js";
-import { UNKNOWN_LOCATION } from "../export/joined-ranking.js";
-import { IndexedHeap } from "../ranking/indexed-heap.js";
 import type { LocationNames } from "../sources/files/read-locations.js";
 import { type BackfillStatus, listBackfills } from "../store/redis/backfill-log.js";
 import type { Namespace } from "../store/redis/namespace.js";
@@ -9,15 +7,8 @@ import type { RedisStore } from "../store/redis/redis-store.js";
 import type { Settings } from "../store/settings.js";
 import type { Tally } from "../store/tally.js";
 import { lagOf, type PartitionLag, type TopicEnd } from "./lag.js";
+import { type HotLocation, hottestOf, locationsByLoad, type SkewOptions, type SkewReport, skewReport } from "./skew.js";
 import { type LastSnapshot, lastSnapshot } from "./snapshot.js";
-
-export interface HotLocation {
-  geographical_location_oid: string;
-  geographical_location: string;
-  detections: number;
-  /** Of all that were counted. */
-  share: number;
-}
 
 export interface Status extends Totals {
   namespace: string;
@@ -28,6 +19,9 @@ export interface Status extends Totals {
   storeBytes: number | null;
   journal: { entries: number; backlogBytes: number };
   hottest: HotLocation[];
+  skew: SkewReport;
+  /** The starts of those that are kept. */
+  windows?: string[];
   lastSnapshot: LastSnapshot | null;
   backfills: BackfillStatus[];
   /** Offsets not yet read, over all partitions, or null if no topic has been read. */
@@ -47,26 +41,34 @@ async function storeBytes({ connection, keys, shards }: Namespace): Promise<numb
   );
 }
 
-/** The part of a status that needs no store. */
-export function describeTally(
-  { ranking, totals }: Tally,
-  names?: LocationNames,
-): Totals & Pick<Status, "locations" | "hottest"> {
-  const busiest = new IndexedHeap(HOTTEST, (left, right) => left > right);
-  for (let location = 0; location < ranking.locationCount; location++)
-    busiest.offer(location, ranking.detectionsAt(location));
-  const hottest = busiest.drain().map((location) => ({
-    geographical_location_oid: String(ranking.locationId(location)),
-    geographical_location: names?.get(ranking.locationId(location)) ?? UNKNOWN_LOCATION,
-    detections: ranking.detectionsAt(location),
-    share: ranking.detectionsAt(location) / totals.counted,
-  }));
-  return { ...structuredClone(totals), locations: ranking.locationCount, hottest };
+export interface StatusOptions extends SkewOptions {
+  names?: LocationNames;
+  /** Ends of partitions that are newer than those in the store. */
+  freshEnds?: TopicEnd[];
 }
 
-export async function statusOf(store: RedisStore, names?: LocationNames, freshEnds: TopicEnd[] = []): Promise<Status> {
+/** The part of a status that needs no store. */
+export function describeTally(
+  tally: Tally,
+  shardLoads: number[],
+  options: StatusOptions,
+): Totals & Pick<Status, "locations" | "hottest" | "skew" | "windows"> {
+  const loads = locationsByLoad(tally);
+  return {
+    ...structuredClone(tally.totals),
+    locations: loads.length,
+    hottest: hottestOf(loads, HOTTEST, options.names),
+    skew: skewReport(loads, shardLoads, options, options.names),
+    windows:
+      tally.settings.windowMs === undefined
+        ? undefined
+        : tally.keptWindows().map((start) => new Date(start).toISOString()),
+  };
+}
+
+export async function statusOf(store: RedisStore, options: StatusOptions): Promise<Status> {
   const { namespace } = store;
-  const partitions = await lagOf(store, freshEnds);
+  const partitions = await lagOf(store, options.freshEnds ?? []);
   const stored = {
     lag: partitions.length > 0 ? partitions.reduce((sum, { lag }) => sum + lag, 0) : null,
     partitions,
@@ -79,7 +81,11 @@ export async function statusOf(store: RedisStore, names?: LocationNames, freshEn
     store.journals.reduce((total, journal) => total + journal[field], 0);
   return {
     namespace: namespace.name,
-    ...describeTally(tally, names),
+    ...describeTally(
+      tally,
+      store.journals.map(({ records }) => records),
+      options,
+    ),
     createdAt: namespace.createdAt,
     settings: { ...namespace.settings, locationType: namespace.locationType },
     journal: { entries: sum("entries"), backlogBytes: sum("backlogBytes") },

@@ -1,3 +1,5 @@
+import { GeotopError } from "../errors.js";
+
 /** How the detections of one item at one location become the score that it ranks by. */
 export interface Aggregation {
   readonly name: string;
@@ -16,3 +18,55 @@ export const COUNT: Aggregation = {
   add: () => {},
   score: (count) => count,
 };
+
+/** Neumaier's summation: `state[at + 1]` keeps what rounding takes, so that the order of values hardly matters. */
+function addToSum(state: Float64Array, at: number, value: number): void {
+  const sum = state[at] + value;
+  state[at + 1] += Math.abs(state[at]) >= Math.abs(value) ? state[at] - sum + value : value - sum + state[at];
+  state[at] = sum;
+  state[at + 2]++;
+}
+
+function extreme(name: string, pick: (left: number, right: number) => number): Aggregation {
+  return {
+    name,
+    initial: [Number.NaN],
+    add(state, at, value): void {
+      state[at] = Number.isNaN(state[at]) ? value : pick(state[at], value);
+    },
+    score: (_count, state, at) => state[at],
+  };
+}
+
+/** What `--metric NAME:COLUMN` can name. Checkpoints keep each one's state, so its layout may not change. */
+export const AGGREGATIONS: readonly Aggregation[] = [
+  {
+    name: "sum",
+    initial: [0, 0, 0],
+    add: addToSum,
+    score: (_, state, at) => (state[at + 2] > 0 ? state[at] + state[at + 1] : Number.NaN),
+  },
+  {
+    name: "avg",
+    initial: [0, 0, 0],
+    add: addToSum,
+    score: (_, state, at) => (state[at] + state[at + 1]) / state[at + 2],
+  },
+  extreme("max", Math.max),
+  extreme("min", Math.min),
+];
+
+/** What items rank by. Only a count has no column. */
+export interface Metric {
+  aggregation: Aggregation;
+  column?: string;
+}
+
+export function parseMetric(text = "count"): Metric {
+  if (text === COUNT.name) return { aggregation: COUNT };
+  const [, name, column] = /^(\w+):(.+)$/s.exec(text) ?? [];
+  const aggregation = AGGREGATIONS.find((each) => each.name === name);
+  if (aggregation) return { aggregation, column };
+  const forms = AGGREGATIONS.map((each) => `${each.name}:COLUMN`).join(", ");
+  throw new GeotopError("USAGE", `The metric must be count or one of ${forms}, not "${text}".`);
+}

@@ -13,14 +13,14 @@ function homeSlot(item: number, bits: number): number {
  */
 export class CellIndex {
   /** Slots of two words: the item plus one, and its cell. */
-  private arena = new Int32Array(1024);
+  private arena = new Int32Array(64);
   private arenaEnd = 0;
   /** Two words a location: where its table starts, and log2 of its slots. */
   private tables = new Int32Array(64);
   private sizes = new Int32Array(32);
   private listed = new Int32Array(0);
   /** Outgrown tables, by their bits. */
-  private readonly spare: number[][] = Array.from({ length: 32 }, () => []);
+  private readonly spare: number[][] = [];
 
   addLocation(location: number, expectedItems: number): void {
     this.tables = withRoom(this.tables, 2 * location + 2);
@@ -100,11 +100,12 @@ export class CellIndex {
     const { arena } = this;
     for (let at = start; at < end; at += 2) if (arena[at] !== 0) this.put(location, arena[at] - 1, arena[at + 1]);
     arena.fill(0, start, end);
+    this.spare[bits] ??= [];
     this.spare[bits].push(start);
   }
 
   private allocate(location: number, bits: number): void {
-    let start = this.spare[bits].pop();
+    let start = this.spare[bits]?.pop();
     if (start === undefined) {
       start = this.arenaEnd;
       this.arenaEnd += 2 ** (bits + 1);

@@ -10,14 +10,14 @@ type SavedCells = Pick<SavedRanking, "itemNames" | "items" | "counts" | "errors"
 export class Cells {
   readonly names = new ByteTable();
   private readonly nameOrder = new NameOrder(this.names);
-  items = new Int32Array(1024);
+  items = new Int32Array(16);
   /** Detections known for certain: the lower bound. */
-  counts = new Float64Array(1024);
+  counts = new Float64Array(16);
   state = new Float64Array(0);
   /** How many more there may be. It reaches only as far as the last cell that took an evicted item's place. */
   private errors = new Float64Array(0);
   /** How many cells and batches use each name. */
-  private nameUses = new Int32Array(256);
+  private nameUses = new Int32Array(16);
   private length = 0;
 
   constructor(private readonly aggregation: Aggregation) {}

@@ -17,14 +17,16 @@ export interface Groups {
 /** A counting sort. Folding a location's rows together reads its counters from memory once, not once a row. */
 export class LocationSorter {
   private items = new Int32Array(0);
+  private values = new Float64Array(0);
 
   /** The result holds until the next call. */
   sort(detections: Detections, rows: Int32Array): Groups {
     if (this.items.length < rows.length) this.items = new Int32Array(detections.items.length);
+    if (detections.values && this.values.length < rows.length) this.values = new Float64Array(detections.items.length);
     const groups: Groups = {
       ends: groupStarts(detections.locations, rows, entryCount(detections.locationKeys)),
       items: this.items,
-      values: detections.values && new Float64Array(rows.length),
+      values: detections.values && this.values,
       itemUsed: new Uint8Array(entryCount(detections.itemNames)),
     };
     scatter(detections, rows, groups);

@@ -27,6 +27,9 @@ export interface RankedItem {
   exact: boolean;
 }
 
+// Shared, so that a ranking is cheap enough to have one for each window.
+const sorter = new LocationSorter();
+
 // Flags of a location that takes more than a counter's increment.
 const OVER_LIMIT = 1;
 const WATCHED = 2;
@@ -44,7 +47,6 @@ export class Ranking {
   private flags = new Uint8Array(64);
   private readonly overflows = new Map<number, Overflow>();
   private readonly leaders = new Map<number, IndexedHeap>();
-  private readonly groups = new LocationSorter();
 
   constructor({ maxItemsPerLocation, aggregation = COUNT }: RankingSettings) {
     this.aggregation = aggregation;
@@ -119,11 +121,11 @@ export class Ranking {
   }
 
   /** Of any item, held or not. */
-  boundsOf(location: number, name: Uint8Array): Pick<RankedItem, "count" | "error"> {
+  boundsOf(location: number, name: Uint8Array): Pick<RankedItem, "count" | "error"> & { score?: number } {
     const { cells } = this;
     const item = cells.names.find(name);
     const cell = item === undefined ? NO_CELL : this.index.find(location, item);
-    if (cell !== NO_CELL) return { count: cells.counts[cell], error: cells.error(cell) };
+    if (cell !== NO_CELL) return { count: cells.counts[cell], error: cells.error(cell), score: cells.score(cell) };
     const overflow = this.overflows.get(location);
     if (overflow) return { count: 0, error: overflow.estimate(name) };
     // With no sketch, it may be any of the detections that no held item accounts for.
@@ -154,7 +156,7 @@ export class Ranking {
   /** Counts the given rows. Each location sees its rows in order. */
   fold(detections: Detections, rows: Int32Array): void {
     const { locationKeys, itemNames } = detections;
-    const groups = this.groups.sort(detections, rows);
+    const groups = sorter.sort(detections, rows);
     const itemOfCode = new Int32Array(entryCount(itemNames));
     // Only entries that a counted row uses are taken in.
     for (let code = 0; code < itemOfCode.length; code++) {

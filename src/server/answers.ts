@@ -21,13 +21,23 @@ export interface RankedAnswer {
   item_count: number;
   count_error: number;
   rank_exact: boolean;
+  /** With a metric. */
+  item_value?: number | null;
 }
 
-export interface TopAnswer extends LocationSummary {
+/** Present where the namespace has windows, and has had one. */
+export interface WindowBounds {
+  window_start?: string;
+  window_end?: string;
+}
+
+export interface TopAnswer extends LocationSummary, WindowBounds {
+  /** The columns of joined tables. A 64-bit integer that a double cannot hold is a string. */
+  joined?: Record<string, string | number | boolean | null>;
   items: RankedAnswer[];
 }
 
-export interface SearchAnswer {
+export interface SearchAnswer extends WindowBounds {
   /** How many match, on all pages. */
   total: number;
   locations: LocationSummary[];
@@ -41,6 +51,11 @@ export interface Overview extends Freshness {
   counted: number;
   duplicates: number;
   rejected: number;
+  late: number;
+  /** The name of the metric, unless it is the count. */
+  metric?: string;
+  /** The kept windows on either side of the one shown. */
+  steps?: { earlier?: string; later?: string };
   rejectedByReason: Record<string, number>;
   lag: number | null;
   /** In seconds. */

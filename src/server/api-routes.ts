@@ -1,7 +1,7 @@
 import { createRequire } from "node:module";
 import type { HttpBindings } from "@hono/node-server";
 import { RESPONSE_ALREADY_SENT } from "@hono/node-server/utils/response";
-import { Hono } from "hono";
+import { type Context, Hono } from "hono";
 import { SCHEMAS } from "../export/schemas.js";
 import { OUTPUT_FORMATS } from "../export/write-table.js";
 import { Downloads } from "./downloads.js";
@@ -10,7 +10,7 @@ import { HttpError } from "./http-error.js";
 import { Metrics } from "./metrics.js";
 import { openApiDocument } from "./openapi.js";
 import { choiceParameter, numberParameter, queryParameter } from "./parameters.js";
-import type { Queries } from "./queries.js";
+import type { Queries, View } from "./queries.js";
 
 export type App = Hono<{ Bindings: HttpBindings }>;
 
@@ -21,36 +21,47 @@ export function apiRoutes(queries: Queries, streams: EventStreams): App {
   const metrics = new Metrics(queries);
   const { version } = createRequire(import.meta.url)("../../package.json");
 
+  const viewOf = (context: Context): View => queries.view(context.req.query("window"));
+
   app.get("/api/locations", (context) => {
     const [offset, limit] = [numberParameter(context, "offset"), numberParameter(context, "limit")];
     return context.json({
-      ...queries.search(queryParameter(context), offset, limit),
+      ...queries.search(viewOf(context), queryParameter(context), offset, limit),
       offset,
       limit,
       ...queries.freshness(),
     });
   });
   app.get("/api/locations/:id/top", (context) =>
-    context.json({ ...queries.top(context.req.param("id"), numberParameter(context, "x")), ...queries.freshness() }),
+    context.json({
+      ...queries.top(viewOf(context), context.req.param("id"), numberParameter(context, "x")),
+      ...queries.freshness(),
+    }),
   );
   app.get("/api/locations/:id/items/:name", (context) =>
-    context.json({ ...queries.item(context.req.param("id"), context.req.param("name")), ...queries.freshness() }),
+    context.json({
+      ...queries.item(viewOf(context), context.req.param("id"), context.req.param("name")),
+      ...queries.freshness(),
+    }),
   );
   app.get("/api/status", async (context) => context.json(await queries.status()));
   app.get("/api/events", (context) => {
     if (context.req.method === "HEAD") return context.body(null);
-    streams.open(context.env.outgoing, { location: context.req.query("location"), x: numberParameter(context, "x") });
+    streams.open(context.env.outgoing, {
+      location: context.req.query("location"),
+      window: context.req.query("window"),
+      x: numberParameter(context, "x"),
+    });
     return RESPONSE_ALREADY_SENT;
   });
   for (const format of OUTPUT_FORMATS) {
     app.get(`/api/ranking.${format}`, (context) => {
       if (context.req.method === "HEAD") return context.body(null);
-      downloads.start(
-        context.env.outgoing,
-        format,
-        numberParameter(context, "x"),
-        choiceParameter(context, "schema", SCHEMAS),
-      );
+      downloads.start(context.env.outgoing, format, {
+        topX: numberParameter(context, "x"),
+        schema: choiceParameter(context, "schema", SCHEMAS),
+        window: context.req.query("window"),
+      });
       return RESPONSE_ALREADY_SENT;
     });
   }

@@ -1,9 +1,9 @@
 import type { LocationId } from "../events/ids.js";
+import type { References } from "../export/join-table.js";
 import { UNKNOWN_LOCATION } from "../export/joined-ranking.js";
 import { IndexedHeap } from "../ranking/indexed-heap.js";
 import type { Ranking } from "../ranking/ranking.js";
 import type { SearchAnswer } from "./answers.js";
-import type { Live } from "./live.js";
 
 const NEVER_SEEN = -1;
 
@@ -31,7 +31,7 @@ export class Directory {
 
   constructor(
     readonly ranking: Ranking,
-    readonly names: Live["names"],
+    readonly names: References["names"],
   ) {
     for (const id of names?.keys() ?? []) this.add(id);
   }

@@ -19,16 +19,23 @@ export const MEDIA_TYPES: Record<OutputFormat, string> = {
 const MAX_DOWNLOADS = 4;
 const STALLED_MS = 30_000;
 
+interface DownloadRequest {
+  topX: number;
+  schema: Schema;
+  /** Unset for all that are kept. */
+  window: string | undefined;
+}
+
 export class Downloads {
   private running = 0;
 
   constructor(private readonly queries: Queries) {}
 
   /** Throws before it has answered, or not at all. */
-  start(response: ServerResponse, format: OutputFormat, topX: number, schema: Schema): void {
+  start(response: ServerResponse, format: OutputFormat, request: DownloadRequest): void {
     if (this.running >= MAX_DOWNLOADS)
       throw new HttpError(429, "busy", `There are already ${MAX_DOWNLOADS} downloads. Try again soon.`);
-    const table = this.tableOf(topX, schema);
+    const table = this.tableOf(request);
     response.setTimeout(STALLED_MS, () => response.destroy());
     response.writeHead(200, {
       "Content-Type": MEDIA_TYPES[format],
@@ -42,10 +49,11 @@ export class Downloads {
       .finally(() => this.running--);
   }
 
-  private tableOf(topX: number, schema: Schema): OutputTable {
-    const { names, locationType } = this.queries.live;
+  private tableOf({ topX, schema, window }: DownloadRequest): OutputTable {
+    const { references, locationType } = this.queries.live;
+    const windows = window === undefined ? undefined : [this.queries.view(window).start as number];
     try {
-      return layOut(joinRanking(this.queries.ranking(), { topX, names, locationType }), schema);
+      return layOut(joinRanking(this.queries.tally(), { ...references, topX, locationType, windows }), schema);
     } catch (error) {
       throw error instanceof GeotopError ? badParameter(error.message) : error;
     }

@@ -2,10 +2,10 @@ import type { ServerResponse } from "node:http";
 import { emptyTotals } from "../events/totals.js";
 import type { Overview } from "./answers.js";
 import { HttpError } from "./http-error.js";
-import type { Queries } from "./queries.js";
+import type { Queries, View } from "./queries.js";
 
 const TICK_MS = 250;
-const TICKS_PER_OVERVIEW = 4;
+const OVERVIEW_MS = 1000;
 const HISTORY_SECONDS = 120;
 const BUSIEST = 50;
 const MAX_STREAMS = 1000;
@@ -13,6 +13,7 @@ const STALLED_MS = 30_000;
 
 export interface Subscription {
   location: string | undefined;
+  window: string | undefined;
   x: number;
 }
 
@@ -20,6 +21,24 @@ interface Stream extends Subscription {
   response: ServerResponse;
   lastTop?: string;
   writableAt: number;
+}
+
+function unlessRefused<T>(answer: () => T): T | undefined {
+  try {
+    return answer();
+  } catch (error) {
+    if (error instanceof HttpError) return undefined;
+    throw error;
+  }
+}
+
+/** From a window that is gone, the way on is to the oldest that is kept. */
+function stepsFrom(view: View | undefined, kept: number[]): Overview["steps"] {
+  const at = kept.indexOf(view?.start as number);
+  const [earlier, later] = [kept[at - 1], kept[at + 1]].map((start) =>
+    start === undefined ? undefined : new Date(start).toISOString(),
+  );
+  return { earlier, later };
 }
 
 function eventOf(name: string, data: unknown): string {
@@ -34,8 +53,9 @@ export class EventStreams {
   private readonly streams = new Set<Stream>();
   private readonly rates: Overview["rates"] = [];
   private sample: { at: number; read: number; duplicates: number } | undefined;
-  private ticks = 0;
-  private readonly timer = setInterval(() => this.tick(), TICK_MS);
+  private readonly slowTimer = setInterval(() => this.tick(true), OVERVIEW_MS);
+  /** Only while there are streams, so that an idle process sleeps. */
+  private fastTimer: NodeJS.Timeout | undefined;
 
   constructor(private readonly queries: Queries) {}
 
@@ -46,50 +66,58 @@ export class EventStreams {
     response.writeHead(200, { "Content-Type": "text/event-stream", "X-Accel-Buffering": "no" });
     const stream = { ...subscription, response, writableAt: performance.now() };
     if (this.streams.size === 0) void this.queries.refreshStatus();
+    this.fastTimer ??= setInterval(() => this.tick(false), TICK_MS);
     this.streams.add(stream);
     response.on("close", () => this.streams.delete(stream));
-    this.send(stream, eventOf("overview", this.overview()), new Map());
+    this.send(stream, true, new Map());
   }
 
   close(): void {
-    clearInterval(this.timer);
+    clearInterval(this.slowTimer);
+    clearInterval(this.fastTimer);
   }
 
-  private tick(): void {
-    const isOverviewDue = ++this.ticks % TICKS_PER_OVERVIEW === 0;
+  private tick(isOverviewDue: boolean): void {
     if (isOverviewDue) this.measureRates();
-    if (this.streams.size === 0) return;
+    if (this.streams.size === 0) {
+      clearInterval(this.fastTimer);
+      this.fastTimer = undefined;
+      return;
+    }
     if (isOverviewDue) void this.queries.refreshStatus();
-    const overview = isOverviewDue ? eventOf("overview", this.overview()) : "";
-    const tops = new Map<string, string>();
-    for (const stream of this.streams) this.send(stream, overview, tops);
+    const made = new Map<string, string>();
+    for (const stream of this.streams) this.send(stream, isOverviewDue, made);
   }
 
-  private send(stream: Stream, overview: string, tops: Map<string, string>): void {
-    const { response, location, x } = stream;
+  /** `made` has the events of this tick, so that streams with one view share the work. */
+  private send(stream: Stream, withOverview: boolean, made: Map<string, string>): void {
+    const { response, location, window, x } = stream;
     if (response.writableNeedDrain) {
       if (performance.now() - stream.writableAt > STALLED_MS) response.destroy();
       return;
     }
     stream.writableAt = performance.now();
-    const key = JSON.stringify([location, x]);
-    const top = tops.get(key) ?? this.topEvent(stream);
-    tops.set(key, top);
+    const once = (about: unknown[], make: () => string): string => {
+      const key = JSON.stringify(about);
+      made.set(key, made.get(key) ?? make());
+      return made.get(key) as string;
+    };
+    const overview = withOverview ? once([window], () => eventOf("overview", this.overview(window))) : "";
+    const top = once([window, location, x], () => this.topEvent(stream));
     const text = overview + (top === stream.lastTop ? "" : top);
     stream.lastTop = top;
     if (text !== "") response.write(text);
   }
 
   /** Without a location, of the busiest. The data is null where there is no such location. */
-  private topEvent({ location, x }: Subscription): string {
+  private topEvent({ location, window, x }: Subscription): string {
     if (!this.queries.live.tally) return "";
-    try {
-      const id = location ?? this.queries.search("", 0, 1).locations[0]?.geographical_location_oid;
-      return eventOf("top", id === undefined ? null : this.queries.top(id, x));
-    } catch (error) {
-      if (error instanceof HttpError) return eventOf("top", null);
-      throw error;
-    }
+    const top = unlessRefused(() => {
+      const view = this.queries.view(window);
+      const id = location ?? this.queries.search(view, "", 0, 1).locations[0]?.geographical_location_oid;
+      return id === undefined ? undefined : this.queries.top(view, id, x);
+    });
+    return eventOf("top", top ?? null);
   }
 
   private measureRates(): void {
@@ -105,9 +133,10 @@ export class EventStreams {
     if (this.rates.length > HISTORY_SECONDS) this.rates.shift();
   }
 
-  private overview(): Overview {
+  private overview(window: string | undefined): Overview {
     const { queries } = this;
     const { tally, namespace } = queries.live;
+    const view = unlessRefused(() => queries.view(window));
     return {
       namespace,
       loaded: tally !== undefined,
@@ -116,7 +145,9 @@ export class EventStreams {
       lag: queries.lastStatus?.lag ?? null,
       snapshotAge: queries.snapshotAge(),
       rates: this.rates,
-      busiest: tally ? queries.search("", 0, BUSIEST) : { total: 0, locations: [] },
+      metric: tally?.hasValues ? tally.settings.aggregation?.name : undefined,
+      steps: tally?.settings.windowMs === undefined ? undefined : stepsFrom(view, tally.keptWindows()),
+      busiest: view ? queries.search(view, "", 0, BUSIEST) : { total: 0, locations: [] },
     };
   }
 }

@@ -1,5 +1,5 @@
 import type { LocationType } from "../events/encode-batch.js";
-import type { LocationId } from "../events/ids.js";
+import type { References } from "../export/join-table.js";
 import type { Tally } from "../store/tally.js";
 
 export interface Condition {
@@ -25,7 +25,7 @@ export interface Live {
   readonly namespace: string;
   /** Unset until it has been loaded. */
   readonly tally: Tally | undefined;
-  readonly names: ReadonlyMap<LocationId, string> | undefined;
+  readonly references: References;
   readonly locationType: LocationType | undefined;
   condition(): Condition;
   status(): Promise<LiveStatus>;

@@ -43,6 +43,9 @@ export class Metrics {
           : [];
       },
     );
+    this.add(Counter, "late_records_total", "Counted records whose window had been closed.", undefined, () =>
+      live.tally ? [[live.tally.totals.late]] : [],
+    );
     this.add(Gauge, "partition_lag", "Offsets not yet stored, in each partition of this copy.", "partition", () =>
       live.condition().lags.map(({ partition, lag }) => [lag, String(partition)]),
     );

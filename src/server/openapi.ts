@@ -15,8 +15,11 @@ function object(required: Record<string, object>, optional: Record<string, objec
   };
 }
 
-function fresh(required: Record<string, object>): object {
-  return object({ ...required, stale: { type: "boolean" } }, { stale_reason: text });
+function fresh(required: Record<string, object>, optional: Record<string, object> = {}): object {
+  return object(
+    { ...required, stale: { type: "boolean" } },
+    { stale_reason: text, window_start: text, window_end: text, ...optional },
+  );
 }
 
 function query(name: string, description: string, schema: object): object {
@@ -53,15 +56,25 @@ const named = { geographical_location_oid: text, geographical_location: text };
 const bounds = { item_name: text, item_count: whole, count_error: whole };
 const id = inPath("id", "The location's id");
 const x = query("x", "Items for each location", { ...whole, ...NUMBERS.x });
+const window = query(
+  "window",
+  "A time in the window, in ISO 8601 or since the epoch. By default the newest; for a download, all",
+  text,
+);
+const value = { item_value: { type: ["number", "null"] } };
+const joined = { joined: { type: "object" } };
 const probe = (summary: string): object => get(summary, [], object({ status: text }), undefined, { security: [] });
 
 export function openApiDocument(version: string): object {
   const schema = query("schema", "The layout", { ...text, enum: SCHEMAS, default: SCHEMAS[0] });
   const downloads = OUTPUT_FORMATS.map((format) => [
     `/api/ranking.${format}`,
-    get(`The whole ranking as ${format}`, [x, schema], {}, MEDIA_TYPES[format]),
+    get(`The whole ranking as ${format}`, [x, schema, window], {}, MEDIA_TYPES[format]),
   ]);
-  const items = { type: "array", items: object({ item_rank: whole, ...bounds, rank_exact: { type: "boolean" } }) };
+  const items = {
+    type: "array",
+    items: object({ item_rank: whole, ...bounds, rank_exact: { type: "boolean" } }, value),
+  };
   return {
     openapi: "3.1.0",
     info: { title: "geotop", version },
@@ -74,6 +87,7 @@ export function openApiDocument(version: string): object {
           query("q", "Part of a name or an id", { ...text, maxLength: MAX_QUERY_CHARACTERS }),
           query("limit", "The page's size", { ...whole, ...NUMBERS.limit }),
           query("offset", "Locations to skip", { ...whole, ...NUMBERS.offset }),
+          window,
         ],
         fresh({
           total: whole,
@@ -82,11 +96,15 @@ export function openApiDocument(version: string): object {
           locations: { type: "array", items: object({ ...named, detections: whole }) },
         }),
       ),
-      "/api/locations/{id}/top": get("A location's top items", [id, x], fresh({ ...named, detections: whole, items })),
+      "/api/locations/{id}/top": get(
+        "A location's top items",
+        [id, x, window],
+        fresh({ ...named, detections: whole, items }, joined),
+      ),
       "/api/locations/{id}/items/{name}": get(
         "One item's count",
-        [id, inPath("name", "The item's name")],
-        fresh({ ...named, ...bounds }),
+        [id, inPath("name", "The item's name"), window],
+        fresh({ ...named, ...bounds }, { ...value, ...joined }),
       ),
       "/api/status": get("What `geotop status --json` prints", [], {
         type: "object",
@@ -94,7 +112,7 @@ export function openApiDocument(version: string): object {
       }),
       "/api/events": get(
         "The dashboard's server-sent events",
-        [query("location", "By default the busiest", text), x],
+        [query("location", "By default the busiest", text), x, window],
         text,
         "text/event-stream",
       ),

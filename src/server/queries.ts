@@ -1,28 +1,64 @@
 import { locationIdOf, locationKeyOf } from "../events/ids.js";
+import { timeIn } from "../events/measures.js";
+import { joinedValues } from "../export/join-table.js";
 import { UNKNOWN_LOCATION } from "../export/joined-ranking.js";
+import { shownValue } from "../export/output-table.js";
 import type { Ranking } from "../ranking/ranking.js";
+import type { Tally } from "../store/tally.js";
 import { withDeadline } from "../waiting.js";
-import type { Freshness, LocationName, SearchAnswer, TopAnswer } from "./answers.js";
+import type { Freshness, LocationName, SearchAnswer, TopAnswer, WindowBounds } from "./answers.js";
 import { Directory } from "./directory.js";
-import { HttpError } from "./http-error.js";
+import { badParameter, HttpError } from "./http-error.js";
 import type { Live, LiveStatus } from "./live.js";
 
 const STATUS_DEADLINE_MS = 1000;
 /** A longer list is picked afresh each time, rather than kept current for ever after one request. */
 const MAX_WATCHED_X = 100;
 
+const DIRECTORIES_KEPT = 4;
+
+/** One window's ranking, or the only one. */
+export interface View {
+  ranking: Ranking;
+  start?: number;
+  bounds: WindowBounds;
+}
+
 /** Answers questions from this copy's own ranking, so that none of them waits for Redis. */
 export class Queries {
   lastStatus: LiveStatus | undefined;
-  private directory: Directory | undefined;
+  private directories: Directory[] = [];
   private refreshing: Promise<unknown> | undefined;
 
   constructor(readonly live: Live) {}
 
-  ranking(): Ranking {
-    const ranking = this.live.tally?.ranking;
-    if (!ranking) throw new HttpError(503, "loading", "The ranking is still being loaded.");
-    return ranking;
+  tally(): Tally {
+    if (!this.live.tally) throw new HttpError(503, "loading", "The ranking is still being loaded.");
+    return this.live.tally;
+  }
+
+  /** The window that holds a time, or by default the newest. */
+  view(time: string | undefined): View {
+    const tally = this.tally();
+    const { windowMs } = tally.settings;
+    if (windowMs === undefined) {
+      if (time !== undefined) throw badParameter("This namespace has no windows.");
+      return { ranking: tally.ranking, bounds: {} };
+    }
+    // A + that was not escaped arrives as a space.
+    const start =
+      time === undefined
+        ? tally.newestWindow()
+        : Math.floor(timeIn(time.replace(/(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$/, "$1+$2"), {}) / windowMs) * windowMs;
+    if (start === undefined) return { ranking: tally.ranking, bounds: {} };
+    if (!Number.isFinite(start)) throw badParameter("window must be a time in ISO 8601, or since the epoch.");
+    if (!tally.keptWindows().includes(start))
+      throw new HttpError(404, "not_found", "No window is kept for that time. /api/status lists those that are.");
+    const bounds = {
+      window_start: new Date(start).toISOString(),
+      window_end: new Date(start + windowMs).toISOString(),
+    };
+    return { ranking: tally.rankings.get(start) as Ranking, start, bounds };
   }
 
   freshness(): Freshness {
@@ -30,35 +66,42 @@ export class Queries {
     return { stale: trouble !== undefined, stale_reason: trouble };
   }
 
-  top(id: string, x: number): TopAnswer {
-    const ranking = this.ranking();
-    const { named, location } = this.find(ranking, id);
-    if (location === undefined) return { ...named, detections: 0, items: [] };
+  top(view: View, id: string, x: number): TopAnswer {
+    const { ranking, bounds } = view;
+    const { named, location } = this.find(view, id);
+    if (location === undefined) return { ...named, ...bounds, detections: 0, items: [] };
     if (x <= MAX_WATCHED_X) ranking.watch(location, x);
-    const items = ranking.top(location, x).map(({ item, count, error, exact }, index) => ({
+    const items = ranking.top(location, x).map(({ item, count, error, score, exact }, index) => ({
       item_rank: index + 1,
       item_name: ranking.itemName(item),
       item_count: count,
       count_error: error,
       rank_exact: exact,
+      item_value: this.shownScore(score),
     }));
-    return { ...named, detections: ranking.detectionsAt(location), items };
+    return { ...named, ...bounds, detections: ranking.detectionsAt(location), items };
   }
 
-  item(id: string, name: string): object {
-    const ranking = this.ranking();
-    const { named, location } = this.find(ranking, id);
-    const { count, error } =
-      location === undefined ? { count: 0, error: 0 } : ranking.boundsOf(location, Buffer.from(name));
-    return { ...named, item_name: name, item_count: count, count_error: error };
+  item(view: View, id: string, name: string): object {
+    const { named, location } = this.find(view, id);
+    const found = location === undefined ? undefined : view.ranking.boundsOf(location, Buffer.from(name));
+    return {
+      ...named,
+      ...view.bounds,
+      item_name: name,
+      item_count: found?.count ?? 0,
+      count_error: found?.error ?? 0,
+      item_value: this.shownScore(found?.score),
+    };
   }
 
-  search(query: string, offset: number, limit: number): SearchAnswer {
-    const ranking = this.ranking();
-    const { names } = this.live;
-    if (this.directory?.ranking !== ranking || this.directory.names !== names)
-      this.directory = new Directory(ranking, names);
-    return this.directory.search(query, offset, limit);
+  search({ ranking, bounds }: View, query: string, offset: number, limit: number): SearchAnswer {
+    const { names } = this.live.references;
+    const directory =
+      this.directories.find((each) => each.ranking === ranking && each.names === names) ??
+      new Directory(ranking, names);
+    this.directories = [directory, ...this.directories.filter((each) => each !== directory)].slice(0, DIRECTORIES_KEPT);
+    return { ...directory.search(query, offset, limit), ...bounds };
   }
 
   /** One request to the store at a time, however many are waiting. It never rejects. */
@@ -75,7 +118,7 @@ export class Queries {
 
   /** The last that is known, if the store does not answer soon. */
   async status(): Promise<object> {
-    this.ranking();
+    this.tally();
     const isLate = await withDeadline(this.refreshStatus(), STATUS_DEADLINE_MS).then(
       () => false,
       () => true,
@@ -95,16 +138,37 @@ export class Queries {
     return takenAt === undefined ? null : Math.max(0, (Date.now() - Date.parse(takenAt)) / 1000);
   }
 
-  private find(ranking: Ranking, text: string): { named: LocationName; location: number | undefined } {
+  private shownScore(score = Number.NaN): number | null | undefined {
+    if (!this.tally().hasValues) return undefined;
+    return Number.isNaN(score) ? null : score;
+  }
+
+  private find(
+    { ranking, start }: View,
+    text: string,
+  ): { named: LocationName & Pick<TopAnswer, "joined">; location: number | undefined } {
     const key = locationKeyOf(text);
     const id = locationIdOf(key);
-    const name = this.live.names?.get(id);
+    const { names, joins = [] } = this.live.references;
+    const name = names?.get(id);
     const location = ranking.findLocation(key);
-    if (name === undefined && location === undefined) {
+    if (
+      name === undefined &&
+      location === undefined &&
+      ![...this.tally().rankings.values()].some((other) => other.findLocation(key) !== undefined)
+    ) {
       throw new HttpError(404, "not_found", "That location has not been seen, and is not in the location table.");
     }
+    const entries = joins.flatMap((table) =>
+      joinedValues(table, id, start).map((value, at) => {
+        const shown = shownValue(value, table.fields[at]);
+        const exact = typeof shown === "bigint" && Number.isSafeInteger(Number(shown)) ? Number(shown) : shown;
+        return [table.fields[at].name, typeof exact === "bigint" ? String(exact) : exact];
+      }),
+    );
+    const joined = joins.length > 0 ? Object.fromEntries(entries) : undefined;
     return {
-      named: { geographical_location_oid: String(id), geographical_location: name ?? UNKNOWN_LOCATION },
+      named: { geographical_location_oid: String(id), geographical_location: name ?? UNKNOWN_LOCATION, joined },
       location,
     };
   }

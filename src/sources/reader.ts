@@ -1,5 +1,11 @@
 import type { WantedColumn } from "../events/roles.js";
 
+export interface FoundColumn {
+  name: string;
+  /** Where the format declares one. */
+  type?: "int64" | "float64" | "text" | "boolean" | "timestamp";
+}
+
 /** What a format's reader is asked for. */
 export interface ReadRequest {
   /** The name to use in messages. */
@@ -10,4 +16,6 @@ export interface ReadRequest {
   /** Of a text file that has no byte-order mark. */
   encoding?: string;
   warn(message: string): void;
+  /** Hears of all the columns that the source has. */
+  onColumns?(columns: FoundColumn[]): void;
 }

@@ -1,17 +1,43 @@
 import { GeotopError } from "../errors.js";
 import type { DedupeKey } from "../events/dedupe-keys.js";
+import { durationMs } from "../events/duration.js";
+import { parseMetric } from "../ranking/aggregation.js";
+import type { TallySettings } from "./tally.js";
 
 /** What a namespace is created with and keeps. Each is named as its flag is. */
 export interface Settings {
   dedupeKey: DedupeKey;
   maxItemsPerLocation: number;
   shards: number;
+  metric: string;
+  /** A duration in its largest whole unit, or `none`. */
+  window: string;
+  keepWindows: number;
+  /** Likewise, or `forever`. */
+  dedupeTtl: string;
 }
 
-export const DEFAULT_SETTINGS: Settings = { dedupeKey: "detection", maxItemsPerLocation: 4096, shards: 1 };
+export const DEFAULT_SETTINGS: Settings = {
+  dedupeKey: "detection",
+  maxItemsPerLocation: 4096,
+  shards: 1,
+  metric: "count",
+  window: "none",
+  keepWindows: 48,
+  dedupeTtl: "forever",
+};
 export const MAX_SHARDS = 256;
 
 const NAMES = Object.keys(DEFAULT_SETTINGS) as (keyof Settings)[];
+
+export function tallySettings({ maxItemsPerLocation, metric, window, keepWindows }: Settings): TallySettings {
+  return {
+    maxItemsPerLocation,
+    aggregation: parseMetric(metric).aggregation,
+    windowMs: durationMs(window),
+    keepWindows,
+  };
+}
 
 export function flagOf(setting: string): string {
   return `--${setting.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;

@@ -32,5 +32,8 @@ export interface Store {
   /** Includes every append that finished before the call. It may move on at the caller's next `await`. */
   read(): Promise<Tally>;
 
+  /** From now on, events of windows that start before this time are late. Returns the time that is in force. */
+  closeWindows(below: number): Promise<number>;
+
   close(): Promise<void>;
 }

@@ -1,15 +1,30 @@
 import { addRejected, addUsable, emptyTotals, type Totals } from "../events/totals.js";
+import { COUNT } from "../ranking/aggregation.js";
 import type { Detections } from "../ranking/location-sorter.js";
-import type { Ranking } from "../ranking/ranking.js";
+import { Ranking, type RankingSettings } from "../ranking/ranking.js";
+import { newestKept, rowsByWindow } from "./windows.js";
+
+export interface TallySettings extends RankingSettings {
+  /** Unset for one ranking of all time. */
+  windowMs?: number;
+  /** Unset to keep all. */
+  keepWindows?: number;
+}
 
 /** Some records of one source, once the seen-set has said which are new. */
 export interface Outcome {
   source: string;
-  detections: Detections;
+  detections: Detections & { windows?: Float64Array };
   fresh: Int32Array;
   /** How many records were set aside, by reason. */
   rejected: Record<string, number>;
+  /** The time, and the start of the oldest window still open, when they were stored. */
+  atMs: number;
+  closedBelow: number;
 }
+
+/** The key of the only ranking, where there are no windows. */
+export const ALL_TIME = 0;
 
 export function countByReason(rejects: { reason: string }[]): Record<string, number> {
   const counts: Record<string, number> = {};
@@ -17,31 +32,82 @@ export function countByReason(rejects: { reason: string }[]): Record<string, num
   return counts;
 }
 
-/** A ranking, and the totals of exactly the records that are in it. */
+/** A ranking for each window, and the totals of the records that went into them. */
 export class Tally {
-  constructor(
-    readonly ranking: Ranking,
-    readonly totals: Totals = emptyTotals(),
-    readonly sources = new Map<string, Totals>(),
-  ) {}
+  /** By the window's start. It may still hold windows that are no longer kept, until they are released. */
+  readonly rankings = new Map<number, Ranking>();
+  totals: Totals = emptyTotals();
+  readonly sources = new Map<string, Totals>();
+  /** The newest window that each source has reached, of those that had begun. */
+  readonly progress = new Map<string, number>();
+  private readonly empty: Ranking;
+
+  constructor(readonly settings: TallySettings) {
+    this.empty = new Ranking(settings);
+  }
+
+  get hasValues(): boolean {
+    return (this.settings.aggregation ?? COUNT) !== COUNT;
+  }
+
+  /** Of all time, or of the newest window. */
+  get ranking(): Ranking {
+    return this.rankings.get(this.newestWindow() ?? ALL_TIME) ?? this.empty;
+  }
+
+  /** Oldest first: the newest so many that have begun, and any that are ahead of the clock. */
+  keptWindows(nowMs = Date.now()): number[] {
+    const starts = [...this.rankings.keys()].sort((left, right) => left - right);
+    const oldest = newestKept(starts, this.settings.keepWindows, nowMs);
+    return starts.filter((start) => start >= oldest);
+  }
+
+  /** A window that is ahead of the clock comes from a faulty camera, and is the newest only if there is no other. */
+  newestWindow(): number | undefined {
+    const kept = this.keptWindows();
+    return kept.findLast((start) => start <= Date.now()) ?? kept[0];
+  }
+
+  release(below: number): void {
+    for (const start of this.rankings.keys()) if (start < below) this.rankings.delete(start);
+  }
 
   totalsOf(sources: string[]): Totals {
     const sum = emptyTotals();
     for (const source of sources) {
-      const { counted, duplicates, rejectedByReason } = this.sources.get(source) ?? emptyTotals();
-      addUsable(sum, counted + duplicates, counted);
+      const { counted, duplicates, late, rejectedByReason } = this.sources.get(source) ?? emptyTotals();
+      addUsable(sum, counted + duplicates, counted, late);
       for (const [reason, count] of Object.entries(rejectedByReason)) addRejected(sum, reason, count);
     }
     return sum;
   }
 
-  add({ source, detections, fresh, rejected }: Outcome): void {
-    this.ranking.fold(detections, fresh);
+  add(outcome: Outcome): void {
+    const { source, detections, fresh, rejected } = outcome;
+    const late = fresh.length - this.fold(outcome);
     const ofSource = this.sources.get(source) ?? emptyTotals();
     this.sources.set(source, ofSource);
     for (const totals of [this.totals, ofSource]) {
-      addUsable(totals, detections.items.length, fresh.length);
+      addUsable(totals, detections.items.length, fresh.length, late);
       for (const [reason, count] of Object.entries(rejected)) addRejected(totals, reason, count);
     }
+  }
+
+  /** Returns how many rows found their window open. */
+  private fold({ source, detections, fresh, atMs, closedBelow }: Outcome): number {
+    const { windows } = detections;
+    const groups = windows
+      ? rowsByWindow(windows, fresh, { atMs, closedBelow, keep: this.settings.keepWindows })
+      : new Map([[ALL_TIME, fresh]]);
+    let folded = 0;
+    for (const [start, rows] of groups) {
+      const ranking = this.rankings.get(start) ?? new Ranking(this.settings);
+      this.rankings.set(start, ranking);
+      ranking.fold(detections, rows);
+      folded += rows.length;
+      if (windows && start <= atMs && !((this.progress.get(source) as number) >= start))
+        this.progress.set(source, start);
+    }
+    return folded;
   }
 }

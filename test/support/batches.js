@@ -1,21 +1,24 @@
 import fc from "fast-check";
 import { TableBuilder } from "../../dist/events/column-builders.js";
 import { encodeBatch } from "../../dist/events/encode-batch.js";
-import { detectionColumns } from "../../dist/events/roles.js";
 import { joinRanking } from "../../dist/export/joined-ranking.js";
 import { objectsOf as tableObjects } from "../../dist/export/output-table.js";
 import { layOut } from "../../dist/export/schemas.js";
+import { readingOf } from "../../dist/jobs/question.js";
 
-export function batchOf(records, from = 0, dedupeKey = "detection") {
-  const table = new TableBuilder(detectionColumns({}));
-  for (const { id, location, item } of records) {
-    for (const [column, value] of [id, location, item].entries()) {
+/** `question` is a dedupe key, or any of a namespace's settings. */
+export function batchOf(records, from = 0, question = "detection") {
+  const { columns, settings } = readingOf(typeof question === "string" ? { dedupeKey: question } : question, true);
+  const table = new TableBuilder(columns);
+  for (const { id, location, item, dwell, time } of records) {
+    for (const [column, { role }] of columns.entries()) {
+      const value = { detection: id, location, item, value: dwell, time }[role];
       if (value === null) table.columns[column].addMissing();
       else table.columns[column].addText(String(value));
     }
     table.endRow(from + table.length + 1);
   }
-  return encodeBatch(table.take(), from, { dedupeKey });
+  return encodeBatch(table.take(), from, settings);
 }
 
 export function* batchesOf(records, size, dedupeKey) {
@@ -27,8 +30,8 @@ export function objectsOf(joined) {
   return tableObjects(layOut(joined, "full"));
 }
 
-export function rowsIn(ranking, topX) {
-  return objectsOf(joinRanking(ranking, { topX }));
+export function rowsIn(tally, topX) {
+  return objectsOf(joinRanking(tally, { topX }));
 }
 
 const orMissing = (arbitrary) => fc.oneof({ weight: 30, arbitrary }, { weight: 1, arbitrary: fc.constant(null) });

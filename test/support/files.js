@@ -28,5 +28,9 @@ export function readCsv(path) {
 
 export function csvOf(records) {
   const cell = (value) => (value === null ? "" : `"${String(value).replaceAll('"', '""')}"`);
-  return [HEADER, ...records.map(({ id, location, item }) => [id, location, item].map(cell).join()), ""].join("\n");
+  const hasMeasures = records[0]?.time !== undefined;
+  const lines = records.map(({ id, location, item, time, dwell }) =>
+    [id, location, item, ...(hasMeasures ? [time, dwell] : [])].map(cell).join(),
+  );
+  return [hasMeasures ? `${HEADER},timestamp_detected,dwell` : HEADER, ...lines, ""].join("\n");
 }

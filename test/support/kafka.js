@@ -13,9 +13,10 @@ RequestQueue.prototype.scheduleCheckPendingRequests = function () {
   if (this.pending.length > 0) schedule.call(this);
 };
 
-export function messageOf({ id, location, item }) {
+export function messageOf({ id, location, item, time, dwell }) {
   const json = (value) => (typeof value === "bigint" ? String(value) : JSON.stringify(value));
-  return `{"detection_oid":${json(id)},"geographical_location_oid":${json(location)},"item_name":${json(item)}}`;
+  const measures = time === undefined ? "" : `,"timestamp_detected":${time},"dwell":${dwell ?? null}`;
+  return `{"detection_oid":${json(id)},"geographical_location_oid":${json(location)},"item_name":${json(item)}${measures}}`;
 }
 
 /** A broker for one suite, with plain kafkajs as the other party. */

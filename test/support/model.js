@@ -29,9 +29,53 @@ export function naiveModel(records, { dedupeKey = "detection" } = {}) {
   return { totals, counts, ranked, top };
 }
 
+/** The settings under which `withMeasures` records are ranked by `windowedModel`. */
+export const WINDOWED = { metric: "avg:dwell", window: "1m", keepWindows: 100 };
+
+/** Adds a time and a value that follow from the id, so that copies agree. */
+export function withMeasures(records) {
+  return records.map((record) => {
+    const number = [...String(record.id)].reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % 100_003, 0);
+    return { ...record, time: 1_700_000_000_000 + 3 * number, dwell: number % 11 === 0 ? null : (number % 41) - 20 };
+  });
+}
+
+/** As `naiveModel`, by average dwell in each minute. */
+export function windowedModel(records) {
+  const firsts = new Map(
+    records
+      .filter(({ item }) => item !== null)
+      .reverse()
+      .map((record) => [String(record.id), record]),
+  );
+  const groups = new Map();
+  for (const { location, item, time, dwell } of firsts.values()) {
+    const key = JSON.stringify([time - (time % 60_000), location, item]);
+    groups.set(key, [...(groups.get(key) ?? []), dwell]);
+  }
+  const rows = Array.from(groups, ([key, dwells]) => {
+    const values = dwells.filter((dwell) => dwell !== null);
+    return [
+      ...JSON.parse(key),
+      dwells.length,
+      values.length > 0 ? values.reduce((a, b) => a + b) / values.length : null,
+    ];
+  }).sort((a, b) => a[0] - b[0] || a[1] - b[1] || (b[4] ?? -99) - (a[4] ?? -99) || (a[2] < b[2] ? -1 : 1));
+  const shaped = rows.map(([start, location, item, count, value]) => {
+    const rank =
+      rows.filter((other) => other[0] === start && other[1] === location).findIndex((other) => other[2] === item) + 1;
+    return [location, rank, item, count, value, new Date(start).toISOString()].map(String);
+  });
+  return { totals: naiveModel(records).totals, top: () => shaped };
+}
+
 /** Rows of the `full` layout in the model's shape. */
 export function shapeOf(rows) {
-  return rows.map((row) => [row.geographical_location_oid, row.item_rank, row.item_name, row.item_count].map(String));
+  return rows.map((row) =>
+    [row.geographical_location_oid, row.item_rank, row.item_name, row.item_count, row.item_value, row.window_start]
+      .filter((value) => value !== undefined)
+      .map(String),
+  );
 }
 
 /** Numbers in [0, 1) from a seed. */

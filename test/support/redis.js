@@ -38,9 +38,9 @@ export function background(args, options) {
 }
 
 export async function expectModel(store, model, topX = 100) {
-  const { ranking, totals } = await store.read();
-  expect(totals).toMatchObject(model.totals);
-  expect(shapeOf(rowsIn(ranking, topX))).toEqual(model.top(topX));
+  const tally = await store.read();
+  expect(tally.totals).toMatchObject(model.totals);
+  expect(shapeOf(rowsIn(tally, topX))).toEqual(model.top(topX));
 }
 
 /** Passes bytes to a real server. `onRequest` and `onReply` see each chunk, and may return "cut" or a promise to wait for. */

@@ -28,6 +28,7 @@ interface Asked {
   partition: Partition;
   epoch: number;
   fetchOffset: number;
+  atMs: number;
 }
 
 interface Unread {
@@ -39,11 +40,11 @@ interface Unread {
 
 const FETCH_BYTES = 12 << 20;
 const PARTITION_FETCH_BYTES = 6 << 20;
-const FETCH_WAIT_MS = 500;
+const FETCH_WAIT_MS = 1000;
 /** On a stream that has been caught up with, so that events are stored some at a time. */
 const MIN_FETCH_INTERVAL_MS = 20;
 /** A topic can be recreated unseen while this copy is frozen or waiting. */
-const REVERIFY_AFTER_MS = 2000;
+const REVERIFY_AFTER_MS = 2500;
 
 /** Fetches the assigned partitions and stores them. While one stretch is in Redis, the next is decoded and another fetched. */
 export class Consumer {
@@ -52,6 +53,7 @@ export class Consumer {
   turnedAt = performance.now();
   /** Why the fetches under way should end: a new assignment, or an error from Kafka. */
   private interruption: { error?: unknown } | undefined;
+  private reassigned = new AbortController();
   private failures = 0;
   private readonly parser: MessageParser;
 
@@ -64,6 +66,7 @@ export class Consumer {
     for (const number of numbers)
       if (!this.partitions.has(number)) this.partitions.set(number, new Partition(number, this.context));
     this.interruption ??= {};
+    this.reassigned.abort();
   }
 
   /** Goes back wherever Redis has lost writes. A quiet partition has no next append to find that out. */
@@ -84,7 +87,8 @@ export class Consumer {
       this.turnedAt = performance.now();
       fetcher.closed.throwIfAborted();
       if (this.partitions.size === 0) {
-        await pause(50, fetcher.closed);
+        this.reassigned = new AbortController();
+        await pause(FETCH_WAIT_MS, this.reassigned.signal);
         continue;
       }
       const leaders = await fetcher.persist("read the topic", (cluster) => requireLeaders(cluster, topic, true));
@@ -109,7 +113,7 @@ export class Consumer {
       const answers = await Promise.race([fetching, storing.then(() => fetching)]);
       const unread: Unread[] = [];
       for (const [asked, fetched] of answers) unread.push(...(await this.receive(asked, fetched)));
-      const isBehind = partitions.some(({ nextOffset, endOffset = 0 }) => nextOffset < endOffset);
+      const isBehind = partitions.some(({ nextOffset, end }) => nextOffset < (end?.offset ?? 0));
       const isLast = this.interruption !== undefined;
       // Rotated, since the first partitions of a request can use up its bytes.
       partitions.push(partitions.shift() as Partition);
@@ -143,7 +147,12 @@ export class Consumer {
     for (const partition of partitions) {
       if (performance.now() - partition.answeredAt > REVERIFY_AFTER_MS) partition.isVerified = false;
       if (partition.isVerified && partition.nextOffset >= this.limitOf(partition)) continue;
-      asked.set(partition.number, { partition, epoch: partition.epoch, fetchOffset: partition.fetchOffset });
+      asked.set(partition.number, {
+        partition,
+        epoch: partition.epoch,
+        fetchOffset: partition.fetchOffset,
+        atMs: Date.now(),
+      });
     }
     if (asked.size === 0) return [];
     const wanted = Array.from(asked, ([partition, { fetchOffset }]) => ({
@@ -170,7 +179,7 @@ export class Consumer {
   }
 
   /** Checks one partition's answer, and moves its next offset past what there is to decode. */
-  private async receive({ partition, epoch, fetchOffset }: Asked, fetched: FetchedPartition): Promise<Unread[]> {
+  private async receive({ partition, epoch, fetchOffset, atMs }: Asked, fetched: FetchedPartition): Promise<Unread[]> {
     if (partition.epoch !== epoch) return [];
     if (fetched.error && fetched.error.type !== "OFFSET_OUT_OF_RANGE") {
       const isDenied = fetched.error.type === "TOPIC_AUTHORIZATION_FAILED";
@@ -184,7 +193,7 @@ export class Consumer {
       await this.explainMissingOffset(partition);
       return [];
     }
-    partition.endOffset = fetched.endOffset;
+    partition.end = { offset: fetched.endOffset, seenAtMs: atMs };
     const from = partition.nextOffset;
     const slice = sliceLog(fetched.records, fetchOffset, fetched.aborted, Math.max(from, this.limitOf(partition)));
     const { fingerprint } = partition;

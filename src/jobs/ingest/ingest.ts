@@ -1,6 +1,6 @@
 import type { Batch, Reject } from "../../events/batch.js";
+import { durationMs } from "../../events/duration.js";
 import { commonLocationType } from "../../events/location-type.js";
-import { detectionColumns } from "../../events/roles.js";
 import type { Log } from "../../log.js";
 import { KafkaClient, type OffsetRange, offsetRanges, rangesAtStart } from "../../sources/kafka/client.js";
 import { deadLetterTopic } from "../../sources/kafka/dead-letters.js";
@@ -13,6 +13,7 @@ import { RedisStore } from "../../store/redis/redis-store.js";
 import { pause, withDeadline } from "../../waiting.js";
 import { noteEnd } from "../lag.js";
 import { connectAsWriter } from "../open-store.js";
+import { readingOf } from "../question.js";
 import { Consumer } from "./consumer.js";
 import type { FromIngest, IngestOptions, IngestReport } from "./protocol.js";
 
@@ -27,7 +28,7 @@ export class Ingest {
   private readonly consumer: Consumer;
   private readonly member: GroupMember;
   private readonly group: GroupOptions;
-  private readonly notedEnds = new Map<number, { endOffset: number; at: number }>();
+  private readonly notedEnds = new Map<number, { offset: number; seenAtMs: number }>();
   private rejectsWarnedAt = Number.NEGATIVE_INFINITY;
   private consuming: Promise<unknown> = Promise.resolve();
 
@@ -48,7 +49,7 @@ export class Ingest {
       store,
       log,
       acceptGap: options.acceptGap === true,
-      columns: detectionColumns(options.columns ?? {}),
+      columns: readingOf({ ...options, ...store.namespace.settings }, true).columns,
       limits: untilCaughtUp ? new Map(rangesAtStart.map(({ partition, end }) => [partition, end])) : undefined,
       encode: (stretch, base) => this.encode(stretch, base),
       onStored: (seconds) => send({ type: "stored", seconds }),
@@ -71,8 +72,14 @@ export class Ingest {
     const warn = (message: string): void => log.warn(message);
     const client = (): KafkaClient => new KafkaClient(clusterConfig(options), warn);
     const clients = { fetcher: client(), helper: client(), group: client() };
-    const ranges = await rangesAtStart(clients.fetcher, options.topic);
+    const { topic } = options;
+    const seenAt = new Date().toISOString();
+    const ranges = await rangesAtStart(clients.fetcher, topic);
     const namespace = await Namespace.openOrCreate(await connectAsWriter(options, warn), options);
+    // Before anything is read, so that no window closes and no id expires ahead of a backlog.
+    await Promise.all(
+      ranges.map(({ partition, end }) => noteEnd(namespace, { topic, partition, endOffset: end, seenAt })),
+    );
     return new Ingest(options, clients, new RedisStore(namespace), ranges, log, send);
   }
 
@@ -122,7 +129,11 @@ export class Ingest {
   private async encode(stretch: Stretch, base: number): Promise<Batch> {
     const { namespace } = this.store;
     const encoded = (): Batch =>
-      batchOfStretch(stretch, base, { ...namespace.settings, locationType: namespace.locationType });
+      batchOfStretch(
+        stretch,
+        base,
+        readingOf({ ...this.options, ...namespace.settings, locationType: namespace.locationType }, true).settings,
+      );
     if (namespace.locationType === undefined) {
       const common = commonLocationType(encoded());
       if (common) await namespace.settleLocationType(common);
@@ -162,9 +173,9 @@ export class Ingest {
       isJoined: this.member.isJoined,
       trouble: this.store.trouble ?? fetcher.trouble ?? helper.trouble ?? group.trouble,
       idleMs: performance.now() - this.consumer.turnedAt,
-      lags: Array.from(this.consumer.partitions.values(), ({ number, position, endOffset = 0 }) => ({
+      lags: Array.from(this.consumer.partitions.values(), ({ number, position, end }) => ({
         partition: number,
-        lag: Math.max(0, endOffset - offsetOf(position)),
+        lag: Math.max(0, (end?.offset ?? 0) - offsetOf(position)),
       })),
     };
     this.send({ type: "report", report });
@@ -177,24 +188,34 @@ export class Ingest {
 
   /** Fetches say where partitions end, except while they wait for the store. */
   private async checkEnds(): Promise<void> {
-    if (performance.now() - this.consumer.turnedAt < 2 * CHECK_MS) return;
+    if (performance.now() - this.consumer.turnedAt < 3 * CHECK_MS) return;
+    const seenAtMs = Date.now();
     const ranges = await this.clients.helper
       .attempt((cluster) => offsetRanges(cluster, this.options.topic))
       .catch(() => []);
     for (const { partition, end } of ranges) {
       const own = this.consumer.partitions.get(partition);
-      if (own) own.endOffset = end;
+      if (own) own.end = { offset: end, seenAtMs };
     }
   }
 
   private async noteEnds(): Promise<void> {
     const { namespace } = this.store;
-    for (const { number: partition, endOffset } of [...this.consumer.partitions.values()]) {
+    // Ids expire by these times, so with a TTL they are kept fresh.
+    const refreshMs = Math.min(
+      NOTE_UNCHANGED_END_MS,
+      (durationMs(namespace.settings.dedupeTtl) ?? Number.POSITIVE_INFINITY) / 10,
+    );
+    for (const { number: partition, end } of [...this.consumer.partitions.values()]) {
       const noted = this.notedEnds.get(partition);
-      if (endOffset === undefined || (noted?.endOffset === endOffset && Date.now() - noted.at < NOTE_UNCHANGED_END_MS))
-        continue;
-      this.notedEnds.set(partition, { endOffset, at: Date.now() });
-      await noteEnd(namespace, { topic: this.options.topic, partition, endOffset, seenAt: new Date().toISOString() });
+      if (!end || (noted?.offset === end.offset && end.seenAtMs - noted.seenAtMs < refreshMs)) continue;
+      this.notedEnds.set(partition, end);
+      await noteEnd(namespace, {
+        topic: this.options.topic,
+        partition,
+        endOffset: end.offset,
+        seenAt: new Date(end.seenAtMs).toISOString(),
+      });
     }
   }
 

@@ -27,7 +27,8 @@ export class Partition {
   position = 0;
   /** Ahead of `position` by what is on its way to the store. */
   nextOffset = 0;
-  endOffset: number | undefined;
+  /** Where Kafka last said that it ends, and when that was asked. */
+  end: { offset: number; seenAtMs: number } | undefined;
   /** Rises when the place is reloaded, which makes void whatever was fetched before. */
   epoch = 0;
   /** Of the last record that was stored. */

@@ -1,4 +1,5 @@
 import type { ErrorCode } from "../../errors.js";
+import type { TimeSettings } from "../../events/measures.js";
 import type { ColumnNames } from "../../events/roles.js";
 import type { Log } from "../../log.js";
 import type { KafkaOptions } from "../../sources/kafka/kafka-options.js";
@@ -6,7 +7,7 @@ import type { StoreOptions } from "../open-store.js";
 
 // What the ingest thread and the main thread say to each other. The data itself goes by way of Redis.
 
-export interface IngestOptions extends StoreOptions, KafkaOptions {
+export interface IngestOptions extends StoreOptions, KafkaOptions, TimeSettings {
   topic: string;
   group?: string;
   /** In seconds. */

@@ -3,34 +3,50 @@ import { type Batch as ArrowBatch, type Column as ArrowColumn, type DataType, Ty
 import { GeotopError } from "../../errors.js";
 import { asBuffer } from "../../events/arrays.js";
 import { TextColumnBuilder } from "../../events/column-builders.js";
-import { type Column, type FlatColumn, INEXACT, MISSING } from "../../events/columns.js";
+import { type Column, type FlatColumn, INEXACT, MISSING, TIME_UNITS, timestampText } from "../../events/columns.js";
 import { writeInteger } from "../../events/ids.js";
 import { joinFlatColumns, missingCell } from "../../events/join-columns.js";
-import { holdsNames, type WantedColumn } from "../../events/roles.js";
+import { adviceFor, holdsNames, type WantedColumn } from "../../events/roles.js";
+import type { FoundColumn } from "../reader.js";
 
 type Chunk = ArrowBatch<unknown>;
 
 /** Without these, flechette rounds 64-bit integers and decimals to doubles. */
-export const EXACT_VALUES = { useBigInt: true, useDecimalInt: true };
+export const EXACT_VALUES = { useBigInt: true, useDecimalInt: true, useBigIntTimestamp: true };
 
-const READABLE_TYPES: ReadonlySet<number> = new Set([
-  ...[Type.Null, Type.Int, Type.Float, Type.Decimal, Type.FixedSizeBinary],
-  ...[Type.Utf8, Type.LargeUtf8, Type.Utf8View, Type.Binary, Type.LargeBinary, Type.BinaryView],
-]);
+const TEXT_TYPES = [Type.Null, Type.Utf8, Type.LargeUtf8, Type.Utf8View];
+const NUMBER_TYPES = [Type.Int, Type.Float, Type.Decimal];
+const BINARY_TYPES = [Type.FixedSizeBinary, Type.Binary, Type.LargeBinary, Type.BinaryView];
+const TIME_TYPES = [Type.Timestamp, Type.Date];
+
+function readableTypes({ role }: WantedColumn): number[] {
+  if (role === "value") return [...TEXT_TYPES, ...NUMBER_TYPES];
+  if (role === "time") return [...TEXT_TYPES, ...NUMBER_TYPES, ...TIME_TYPES];
+  return [...TEXT_TYPES, ...NUMBER_TYPES, ...BINARY_TYPES, ...(role === "joined" ? [...TIME_TYPES, Type.Bool] : [])];
+}
+
+/** The type that a column of a joined table keeps. */
+export function declaredType(type: DataType): FoundColumn["type"] {
+  const { typeId } = valueType(type);
+  if (typeId === Type.Int) return "int64";
+  if (typeId === Type.Bool) return "boolean";
+  if ((NUMBER_TYPES as number[]).includes(typeId)) return "float64";
+  return (TIME_TYPES as number[]).includes(typeId) ? "timestamp" : "text";
+}
 
 function valueType(type: DataType): DataType {
   if (type.typeId === Type.Dictionary) return valueType(type.dictionary);
   return type.typeId === Type.RunEndEncoded ? valueType(type.children[1].type) : type;
 }
 
-export function checkColumnType(source: string, name: string, type: DataType, { role }: WantedColumn): void {
+export function checkColumnType(source: string, name: string, type: DataType, wanted: WantedColumn): void {
   const { typeId } = valueType(type);
-  if (READABLE_TYPES.has(typeId)) return;
+  if (readableTypes(wanted).includes(typeId)) return;
   const typeName = Object.entries(Type).find(([, id]) => id === typeId)?.[0];
   throw new GeotopError(
     "BAD_INPUT",
-    `${source}: column ${JSON.stringify(name)} has the type ${typeName}, which cannot hold an id or a name. ` +
-      `To use another column, pass --column ${role}=NAME.`,
+    `${source}: column ${JSON.stringify(name)} has the type ${typeName}, which geotop cannot use. ` +
+      (wanted.role === "joined" ? "Leave it out of the table." : adviceFor(wanted)),
   );
 }
 
@@ -41,7 +57,10 @@ export function toColumn(chunk: Chunk, start: number, end: number, wanted: Wante
 
 function flatColumn(chunk: Chunk, start: number, end: number, wanted: WantedColumn): FlatColumn {
   return (
-    integerColumn(chunk, start, end) ?? stringColumn(chunk, start, end) ?? columnByValue(chunk, start, end, wanted)
+    measureColumn(chunk, start, end, wanted) ??
+    integerColumn(chunk, start, end) ??
+    stringColumn(chunk, start, end) ??
+    columnByValue(chunk, start, end, wanted)
   );
 }
 
@@ -59,6 +78,19 @@ function nullStates(chunk: Chunk, start: number, end: number): Uint8Array | unde
 
 function largestExact(type: DataType): number {
   return type.typeId === Type.Float ? [2 ** 11 - 1, 2 ** 24 - 1, 2 ** 53 - 1][type.precision] : Number.MAX_SAFE_INTEGER;
+}
+
+/** Timestamps, and the floats of a metric, as the 64 bits that they are. */
+function measureColumn(chunk: Chunk, start: number, end: number, { role }: WantedColumn): FlatColumn | undefined {
+  const { type, values } = chunk;
+  const isFloat = type.typeId === Type.Float && type.precision > 0 && role === "value";
+  if (!isFloat && type.typeId !== Type.Timestamp) return undefined;
+  if (values.length < end) throw new Error("a column is shorter than its batch");
+  const wide =
+    values instanceof Float32Array ? new Float64Array(values.subarray(start, end)) : values.subarray(start, end);
+  const words = new Int32Array(wide.buffer, wide.byteOffset, 2 * (end - start));
+  const meaning = type.typeId === Type.Timestamp ? TIME_UNITS[type.unit] : "float";
+  return { kind: "integer", length: end - start, words, meaning, states: nullStates(chunk, start, end) };
 }
 
 function integerColumn(chunk: Chunk, start: number, end: number): FlatColumn | undefined {
@@ -115,7 +147,7 @@ function dictionaryColumn(chunk: Chunk, start: number, end: number, wanted: Want
     codes[row] = Number(chunk.values[start + row]);
     if (!(codes[row] >= 0 && codes[row] < dictionary.length)) throw new Error("a dictionary code is out of range");
   }
-  if (chunk.nullCount > 0) parts.push(missingCell("text"));
+  if (chunk.nullCount > 0) parts.push(missingCell(parts[0]));
   return { kind: "dictionary", length, codes, values: joinFlatColumns(parts) };
 }
 
@@ -128,9 +160,12 @@ function columnByValue(chunk: Chunk, start: number, end: number, wanted: WantedC
     const value = views && !isNull(chunk, row) ? views.view(row) : chunk.at(row);
     if (value === null || value === undefined) cells.addMissing();
     else if (type.typeId === Type.Decimal) addDecimal(cells, BigInt(value as bigint | number), type.scale);
+    else if (type.typeId === Type.Date) cells.addText(new Date(value as number).toISOString());
+    else if (type.typeId === Type.Timestamp) cells.addText(timestampText(value as bigint, TIME_UNITS[type.unit]));
     else if (typeof value === "number") cells.addNumber(value, largestExact(type));
     else if (!(value instanceof Uint8Array)) cells.addText(String(value));
-    else if (views || holdsNames(wanted) || isReadable(value)) cells.addBytes(value, 0, value.length);
+    else if (views || (holdsNames(wanted) && wanted.role !== "joined") || isReadable(value))
+      cells.addBytes(value, 0, value.length);
     else cells.addText(binaryIdText(value));
   }
   return cells.take();

@@ -2,14 +2,15 @@ import { type Table as ArrowTable, type Schema, tableFromIPC } from "@uwdata/fle
 import type { Table } from "../../events/columns.js";
 import { locateColumns } from "../../events/roles.js";
 import type { ReadRequest } from "../reader.js";
-import { checkColumnType, EXACT_VALUES, toColumn } from "./arrow-columns.js";
+import { checkColumnType, declaredType, EXACT_VALUES, toColumn } from "./arrow-columns.js";
 
 export function decodeArrow(ipc: Uint8Array | Uint8Array[]): ArrowTable {
   return tableFromIPC(ipc, EXACT_VALUES);
 }
 
 /** The index of each wanted column, once it is known to have a type that can be read. */
-export function locateFields({ fields }: Schema, { source, columns }: ReadRequest): number[] {
+export function locateFields({ fields }: Schema, { source, columns, onColumns }: ReadRequest): number[] {
+  onColumns?.(fields.map(({ name, type }) => ({ name, type: declaredType(type) })));
   const names = fields.map(({ name }) => name);
   const indexes = locateColumns(source, names, columns);
   for (const [column, index] of indexes.entries()) {

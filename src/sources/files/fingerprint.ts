@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
+import type { TimeSettings } from "../../events/measures.js";
 import { looseName } from "../../events/roles.js";
 import type { ReadRequest } from "../reader.js";
 import { partitionValues } from "./hive.js";
@@ -8,9 +9,14 @@ import { partitionValues } from "./hive.js";
  * A name for the records that a file gives: the same for a copy or a renamed file, and another if its bytes, the
  * values in its path or the way it is read differ. Stores keep positions under it, so it may never change.
  */
-export async function sourceOf(path: string, { columns, encoding }: ReadRequest): Promise<string> {
+export async function sourceOf(
+  path: string,
+  { columns, encoding }: ReadRequest,
+  { timeUnit, dateOrder }: TimeSettings,
+): Promise<string> {
   const reading = [columns.map(({ name }) => looseName(name)), partitionValues(path, columns), encoding?.toLowerCase()];
   const hash = createHash("sha256").update(JSON.stringify(reading));
+  if (columns.some(({ role }) => role === "time")) hash.update(JSON.stringify([timeUnit, dateOrder]));
   for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 })) hash.update(chunk);
   return `file:${hash.digest("hex").slice(0, 32)}`;
 }

@@ -3,7 +3,7 @@ import type { Batch, Reject } from "../../events/batch.js";
 import type { Table } from "../../events/columns.js";
 import { type EncodeSettings, encodeBatch, type LocationType } from "../../events/encode-batch.js";
 import { commonLocationType } from "../../events/location-type.js";
-import type { ReadRequest } from "../reader.js";
+import type { FoundColumn, ReadRequest } from "../reader.js";
 import { type FilePart, planParts, readPart } from "./file-parts.js";
 import type { InputFile } from "./list-files.js";
 
@@ -22,9 +22,16 @@ export const READER_TASKS = {
     yield await planParts(file, request);
   },
 
-  async *name({ file }: { file: InputFile }, request: ReadRequest): AsyncGenerator<{ source: string }> {
+  async *columns({ file }: { file: InputFile }, request: ReadRequest): AsyncGenerator<FoundColumn[]> {
+    yield await (await import("./list-columns.js")).listColumns(file, request);
+  },
+
+  async *name(
+    { file, settings }: { file: InputFile; settings: EncodeSettings },
+    request: ReadRequest,
+  ): AsyncGenerator<{ source: string }> {
     const { sourceOf } = await import("./fingerprint.js");
-    yield { source: await sourceOf(file.path, request) };
+    yield { source: await sourceOf(file.path, request, settings) };
   },
 
   /** Reads no further than the first usable record, and leaves warnings to the real read. */
@@ -60,7 +67,7 @@ export type TaskInput<Name extends TaskName> = Parameters<(typeof READER_TASKS)[
 export type TaskOutput<Name extends TaskName> =
   ReturnType<(typeof READER_TASKS)[Name]> extends AsyncGenerator<infer Output> ? Output : never;
 
-export type ReadOptions = Omit<ReadRequest, "source" | "warn">;
+export type ReadOptions = Omit<ReadRequest, "source" | "warn" | "onColumns">;
 
 export type ToReader =
   | { type: "run"; name: TaskName; inputs: { file: InputFile }[]; options: ReadOptions }

@@ -1,5 +1,5 @@
 import { deserializeTCompactProtocol } from "hyparquet/src/thrift.js";
-import type { Column, FlatColumn } from "../../events/columns.js";
+import type { Column, FlatColumn, IntegerColumn } from "../../events/columns.js";
 import { joinColumns, joinFlatColumns, missingCell, sliceColumn } from "../../events/join-columns.js";
 import type { FileRange } from "./file-range.js";
 import { damaged, decodePlain, decodeRuns, type PhysicalType } from "./page-values.js";
@@ -38,7 +38,12 @@ export class ColumnPages {
 
   constructor(
     private readonly chunk: FileRange,
-    private readonly column: { type: PhysicalType; nullable: boolean; rows: number },
+    private readonly column: {
+      type: PhysicalType;
+      meaning?: IntegerColumn["meaning"];
+      nullable: boolean;
+      rows: number;
+    },
     private readonly decompress: Decompress,
   ) {}
 
@@ -80,7 +85,7 @@ export class ColumnPages {
     const stored = this.chunk.slice(this.at, this.at + storedLength).read();
     this.at += storedLength;
     if (pageType === DICTIONARY_PAGE) {
-      this.dictionary = decodePlain(this.expand(stored, plainLength), this.column.type, header.field_7.field_1);
+      this.dictionary = this.plain(this.expand(stored, plainLength), header.field_7.field_1);
     } else if (pageType === DATA_PAGE) {
       const { field_1: rows, field_2: encoding, field_3: levelEncoding } = header.field_5;
       const plain = this.expand(stored, plainLength);
@@ -103,6 +108,11 @@ export class ColumnPages {
     return undefined;
   }
 
+  private plain(bytes: Buffer, length: number, defined?: Int32Array): FlatColumn {
+    const values = decodePlain(bytes, this.column.type, length, defined);
+    return values.kind === "integer" ? { ...values, meaning: this.column.meaning } : values;
+  }
+
   private expand(stored: Buffer, plainLength: number): Buffer {
     const plain = plainLength === 0 ? Buffer.alloc(0) : this.decompress(stored, plainLength);
     if (plain.length !== plainLength) throw damaged("a page has the wrong length");
@@ -112,7 +122,7 @@ export class ColumnPages {
   private decode(length: number, encoding: number, levels: Buffer | undefined, bytes: Buffer): Column {
     if (!(length >= 0 && length <= this.column.rows)) throw damaged("a page has more rows than its row group");
     const defined = levels && definedRows(levels, length);
-    if (encoding === PLAIN) return decodePlain(bytes, this.column.type, length, defined);
+    if (encoding === PLAIN) return this.plain(bytes, length, defined);
     if (encoding !== PLAIN_DICTIONARY && encoding !== RLE_DICTIONARY) {
       throw damaged("a page has an encoding that the footer does not list");
     }
@@ -121,7 +131,7 @@ export class ColumnPages {
     const count = defined ? defined.reduce((sum, level) => sum + level, 0) : length;
     const codes = decodeRuns(bytes.subarray(1), bytes[0], count, dictionary.length);
     if (!defined) return { kind: "dictionary", length, codes, values: dictionary };
-    this.dictionaryWithNull ??= joinFlatColumns([dictionary, missingCell(dictionary.kind)]);
+    this.dictionaryWithNull ??= joinFlatColumns([dictionary, missingCell(dictionary)]);
     let next = 0;
     const withNulls = defined.map((level) => (level === 0 ? dictionary.length : codes[next++]));
     return { kind: "dictionary", length, codes: withNulls, values: this.dictionaryWithNull };

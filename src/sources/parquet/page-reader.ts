@@ -4,8 +4,8 @@ import type { ColumnChunk, FileMetaData, SchemaElement } from "hyparquet";
 import { parquetMetadata, parquetSchema } from "hyparquet/src/metadata.js";
 import { messageOf } from "../../errors.js";
 import { asBuffer } from "../../events/arrays.js";
-import type { Table } from "../../events/columns.js";
-import { locateColumns } from "../../events/roles.js";
+import type { IntegerColumn, Table } from "../../events/columns.js";
+import { locateColumns, type WantedColumn } from "../../events/roles.js";
 import type { ReadRequest } from "../reader.js";
 import { ColumnPages, type Decompress } from "./column-pages.js";
 import type { FileRange } from "./file-range.js";
@@ -35,6 +35,7 @@ interface ChunkPlace {
   plainBytes: number;
   codec: keyof typeof CODECS;
   type: PhysicalType;
+  meaning?: IntegerColumn["meaning"];
   nullable: boolean;
 }
 
@@ -55,8 +56,16 @@ function simpleType({
   return isSignedInteger ? type : undefined;
 }
 
-function placeOf(element: SchemaElement, chunks: ColumnChunk[]): ChunkPlace | undefined {
-  const type = simpleType(element);
+/** Of a column that is 64 bits wide without being a plain integer, if its role can use it. */
+function meaningOf({ type, logical_type: logical }: SchemaElement, { role }: WantedColumn): IntegerColumn["meaning"] {
+  if (role === "value" && type === "DOUBLE") return "float";
+  if (role !== "time" || type !== "INT64" || logical?.type !== "TIMESTAMP") return undefined;
+  return ({ MILLIS: "ms", MICROS: "us", NANOS: "ns" } as const)[logical.unit];
+}
+
+function placeOf(element: SchemaElement, wanted: WantedColumn, chunks: ColumnChunk[]): ChunkPlace | undefined {
+  const meaning = meaningOf(element, wanted);
+  const type = meaning ? "INT64" : simpleType(element);
   const chunk = chunks.find(({ meta_data: meta }) => meta?.path_in_schema[0] === element.name);
   const meta = chunk?.file_path ? undefined : chunk?.meta_data;
   if (!type || !meta || element.repetition_type === "REPEATED" || !(meta.codec in CODECS)) return undefined;
@@ -66,7 +75,7 @@ function placeOf(element: SchemaElement, chunks: ColumnChunk[]): ChunkPlace | un
   const start = Number(meta.dictionary_page_offset || meta.data_page_offset);
   const end = start + Number(meta.total_compressed_size);
   const codec = meta.codec as ChunkPlace["codec"];
-  return { start, end, plainBytes: Number(meta.total_uncompressed_size), codec, type, nullable };
+  return { start, end, plainBytes: Number(meta.total_uncompressed_size), codec, type, meaning, nullable };
 }
 
 /**
@@ -90,7 +99,7 @@ export function planPages(file: FileRange, { source, columns }: ReadRequest): Pa
   const wanted = locateColumns(source, names, columns).map((index) => elements[index]);
   const groups: PagedRowGroup[] = [];
   for (const group of metadata.row_groups) {
-    const chunks = wanted.map((element) => placeOf(element, group.columns));
+    const chunks = wanted.map((element, at) => placeOf(element, columns[at], group.columns));
     if (!chunks.every((chunk) => chunk !== undefined)) return undefined;
     if (!(group.num_rows >= 0)) return undefined;
     if (group.num_rows > 0) groups.push({ rows: Number(group.num_rows), chunks });

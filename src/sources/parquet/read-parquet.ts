@@ -37,7 +37,8 @@ export async function sliceParquet(path: string, request: ReadRequest): Promise<
   const descriptor = openSync(path, "r");
   try {
     const file = wholeFile(descriptor);
-    const groups = planPages(file, request);
+    // Only the full reader knows every type.
+    const groups = request.onColumns ? undefined : planPages(file, request);
     if (groups) return bundle(groups).map(({ rows, pieces }) => ({ rows, paged: pieces }));
     const stretches = await (await import("./full-reader.js")).planStretches(file, request);
     return bundle(stretches).map(({ rows, pieces }) => ({ rows, stretches: pieces }));

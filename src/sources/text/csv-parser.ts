@@ -7,6 +7,9 @@ import { brokenRecord, CARRIAGE_RETURN, INCOMPLETE, LINE_FEED, TextParser } from
 // What databases, pandas and spreadsheets write for no value. As an id, each would make unrelated rows duplicates.
 const NO_ID = /^(\\N|null|nan|none|n\/a|<NA>|-?inf(inity)?|#(N\/A|NULL!|REF!|VALUE!|DIV\/0!|NAME\?|NUM!))$/i;
 const NO_NAME = /^\\N$/;
+// Spreadsheets use semicolons because their commas are decimal.
+const SEMICOLON = 0x3b;
+const DECIMAL_COMMA = /^-?\d+,\d+$/;
 const LONGEST_NO_VALUE = 9;
 
 /** CSV and TSV, as people save them. */
@@ -15,11 +18,14 @@ export class CsvParser extends TextParser {
   private tokenizer = new CsvTokenizer(0);
   private readonly holdsNames = this.request.columns.map(holdsNames);
 
+  private readonly holdsNumbers = this.request.columns.map(({ role }) => role === "value" || role === "joined");
+
   protected parse(bytes: Buffer, isLast: boolean): number {
     let at = 0;
     if (!this.header) {
       this.header = findCsvHeader(bytes, isLast, this.request);
       if (!this.header) return 0;
+      this.request.onColumns?.(this.header.names.map((name) => ({ name })));
       this.tokenizer = new CsvTokenizer(this.header.delimiter);
       this.line = this.header.dataLine;
       at = this.header.dataStart;
@@ -69,7 +75,13 @@ export class CsvParser extends TextParser {
     const start = tokenizer.starts[field];
     const end = tokenizer.ends[field];
     const holdsNames = this.holdsNames[column];
-    if (tokenizer.escapes[field] !== 0) {
+    if (
+      tokenizer.delimiter === SEMICOLON &&
+      this.holdsNumbers[column] &&
+      DECIMAL_COMMA.test(bytes.toString("latin1", start, end))
+    ) {
+      cells.addText(bytes.toString("latin1", start, end).replace(",", "."));
+    } else if (tokenizer.escapes[field] !== 0) {
       const value = tokenizer.value(bytes, field);
       cells.addBytes(value, 0, value.length);
     } else if (

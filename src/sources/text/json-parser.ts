@@ -22,7 +22,7 @@ export const JSON_PREAMBLE = /^(?:\s*(?:\/\/|```)[^\r\n]*)*\s*/;
 
 /** JSON Lines, a JSON array, or indented objects one after another. */
 export class JsonParser extends TextParser {
-  private readonly full = new JsonRecords(this.request.columns, this.rows);
+  private readonly full = new JsonRecords(this.request.columns, this.rows, this.request.onColumns !== undefined);
   private readonly scanner = new JsonScanner(this.request.columns);
   private readonly walker = new JsonWalker();
   private layout: "lines" | "document" | undefined;
@@ -32,6 +32,7 @@ export class JsonParser extends TextParser {
 
   override end(): Table[] {
     const tables = super.end();
+    this.request.onColumns?.(Array.from(this.full.keysSeen, (name) => ({ name })));
     this.checkColumns();
     return tables;
   }
@@ -125,7 +126,7 @@ export class JsonParser extends TextParser {
     const { columnSeen, keysSeen } = this.full;
     if (this.columnsChecked || keysSeen.size === 0) return;
     this.columnsChecked = true;
-    const missing = this.request.columns.filter((_, column) => !columnSeen[column]);
+    const missing = this.request.columns.filter(({ role }, column) => !columnSeen[column] && role !== "joined");
     if (missing.length > 0) throw missingColumnsError(this.request.source, missing, [...keysSeen]);
   }
 

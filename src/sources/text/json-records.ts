@@ -10,7 +10,7 @@ type JsonObject = Record<string, unknown>;
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
 const LONE_SURROGATE = /\p{Surrogate}/u;
-const MAX_KEYS_REMEMBERED = 200;
+const MAX_KEYS_REMEMBERED = 10_000;
 
 function isObject(value: unknown): value is JsonObject {
   return typeof value === "object" && value !== null && !Array.isArray(value);
@@ -32,6 +32,8 @@ export class JsonRecords {
   constructor(
     private readonly columns: WantedColumn[],
     private readonly rows: TableBuilder,
+    /** Whether to go on noting keys once every wanted column has been seen. */
+    private readonly listsKeys = false,
   ) {
     this.columnSeen = columns.map(() => false);
     this.looseNames = columns.map(({ name }) => looseName(name));
@@ -94,7 +96,7 @@ export class JsonRecords {
         ? name
         : Object.keys(record).find((key) => looseName(key) === this.looseNames[column]),
     );
-    if (this.columnSeen.includes(false)) {
+    if (this.listsKeys || this.columnSeen.includes(false)) {
       for (const [column, key] of keys.entries()) this.columnSeen[column] ||= key !== undefined;
       for (const key of Object.keys(record)) if (this.keysSeen.size < MAX_KEYS_REMEMBERED) this.keysSeen.add(key);
     }

@@ -1,7 +1,7 @@
 import { type Batch, batchFrom } from "../../events/batch.js";
-import { Ranking, type RankingSettings } from "../../ranking/ranking.js";
 import type { AppendOptions, Position, Store } from "../store.js";
-import { countByReason, Tally } from "../tally.js";
+import { countByReason, Tally, type TallySettings } from "../tally.js";
+import { NONE_CLOSED } from "../windows.js";
 import { SeenSet } from "./seen-set.js";
 
 /** A store that lives and dies with its process. */
@@ -9,9 +9,10 @@ export class MemoryStore implements Store {
   private readonly seen = new SeenSet();
   private readonly stored = new Map<string, Position>();
   private readonly tally: Tally;
+  private closedBelow = NONE_CLOSED;
 
-  constructor(settings: RankingSettings) {
-    this.tally = new Tally(new Ranking(settings));
+  constructor(settings: TallySettings) {
+    this.tally = new Tally(settings);
   }
 
   async append(source: string, batch: Batch, { mark, after }: AppendOptions = {}): Promise<number> {
@@ -24,6 +25,8 @@ export class MemoryStore implements Store {
       detections: unread,
       fresh: this.seen.addAll(unread),
       rejected: countByReason(unread.rejects),
+      atMs: Date.now(),
+      closedBelow: this.closedBelow,
     });
     this.stored.set(source, { position: batch.to, mark: mark ?? oldMark });
     return batch.to;
@@ -35,6 +38,11 @@ export class MemoryStore implements Store {
 
   async read(): Promise<Tally> {
     return this.tally;
+  }
+
+  async closeWindows(below: number): Promise<number> {
+    this.closedBelow = Math.max(this.closedBelow, below);
+    return this.closedBelow;
   }
 
   async close(): Promise<void> {}

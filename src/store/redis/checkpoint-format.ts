@@ -1,15 +1,17 @@
 import { promisify } from "node:util";
 import { constants, gunzip, gzip } from "node:zlib";
 import { withRoom } from "../../events/arrays.js";
-import type { Totals } from "../../events/totals.js";
-import { Ranking, type RankingSettings } from "../../ranking/ranking.js";
+import { emptyTotals, type Totals } from "../../events/totals.js";
+import { Ranking } from "../../ranking/ranking.js";
 import type { SavedRanking } from "../../ranking/saved-ranking.js";
-import { Tally } from "../tally.js";
+import { ALL_TIME, Tally, type TallySettings } from "../tally.js";
 import { narrow, type PackedColumns, pack, packList, unpack, unpackList } from "./packed.js";
 
 interface CheckpointHeader {
   totals: Totals;
   sources: [string, Totals][];
+  progress?: [string, number][];
+  windows?: number[];
 }
 
 interface RankingHeader {
@@ -75,16 +77,34 @@ function unpackRanking(bytes: Uint8Array): SavedRanking {
   };
 }
 
+function columnOf(windowStart: number): string {
+  return windowStart === ALL_TIME ? "ranking" : `ranking${windowStart}`;
+}
+
 /** The tally is copied before this returns, so folding can go on while the copy is compressed. */
-export function encodeCheckpoint({ ranking, totals, sources }: Tally): Promise<Buffer> {
-  const header: CheckpointHeader = { totals, sources: [...sources] };
-  const bytes = pack(header, { ranking: packRanking(ranking.save()) });
+export function encodeCheckpoint({ rankings, totals, sources, progress }: Tally): Promise<Buffer> {
+  const header: CheckpointHeader = {
+    totals,
+    sources: [...sources],
+    progress: [...progress],
+    windows: [...rankings.keys()],
+  };
+  const bytes = pack(
+    header,
+    Object.fromEntries(Array.from(rankings, ([start, ranking]) => [columnOf(start), packRanking(ranking.save())])),
+  );
   return promisify(gzip)(bytes, { level: constants.Z_BEST_SPEED, chunkSize: 1 << 20 });
 }
 
 /** gzip's checksum makes this fail on a damaged checkpoint. */
-export async function decodeCheckpoint(stored: Buffer, settings: RankingSettings): Promise<Tally> {
+export async function decodeCheckpoint(stored: Buffer, settings: TallySettings): Promise<Tally> {
   const { header, columns } = unpack<CheckpointHeader>(await promisify(gunzip)(stored, { chunkSize: 1 << 20 }));
-  const ranking = Ranking.restore(settings, unpackRanking(columns.ranking as Uint8Array));
-  return new Tally(ranking, header.totals, new Map(header.sources));
+  const tally = new Tally(settings);
+  tally.totals = { ...emptyTotals(), ...header.totals };
+  for (const [source, totals] of header.sources) tally.sources.set(source, { ...emptyTotals(), ...totals });
+  for (const [source, start] of header.progress ?? []) tally.progress.set(source, start);
+  for (const start of header.windows ?? [ALL_TIME]) {
+    tally.rankings.set(start, Ranking.restore(settings, unpackRanking(columns[columnOf(start)] as Uint8Array)));
+  }
+  return tally;
 }

@@ -1,4 +1,4 @@
-import { Ranking } from "../../ranking/ranking.js";
+import { tallySettings } from "../settings.js";
 import { Tally } from "../tally.js";
 import { decodeCheckpoint, encodeCheckpoint } from "./checkpoint-format.js";
 import { type Namespace, randomToken } from "./namespace.js";
@@ -53,7 +53,7 @@ async function readTally(namespace: Namespace, { id, chunks }: Checkpoint): Prom
     if (part === null) return undefined;
     parts.push(part);
   }
-  return decodeCheckpoint(Buffer.concat(parts), namespace.settings).catch(() => undefined);
+  return decodeCheckpoint(Buffer.concat(parts), tallySettings(namespace.settings)).catch(() => undefined);
 }
 
 /** The newest checkpoint from which every shard's journal can be followed, or else the empty start. */
@@ -64,7 +64,7 @@ export async function loadReplica(namespace: Namespace): Promise<Replica> {
       if (tally) return { tally, cursors: checkpoint.cursors };
     }
     const cursors = namespace.shards.map(() => ({ sequence: 0, tag: namespace.id, bytes: 0 }));
-    if (await allVerify(namespace, cursors)) return { tally: new Tally(new Ranking(namespace.settings)), cursors };
+    if (await allVerify(namespace, cursors)) return { tally: new Tally(tallySettings(namespace.settings)), cursors };
 
     // Another process may have replaced the checkpoints in the meantime.
     await namespace.recover();

@@ -1,3 +1,4 @@
+import { NONE_CLOSED } from "../windows.js";
 import { type Cursor, loadReplica, type Replica } from "./checkpoints.js";
 import { decodeEntry } from "./journal-entry.js";
 import type { Namespace } from "./namespace.js";
@@ -8,12 +9,14 @@ export interface JournalState {
   backlogBytes: number;
   /** Entries that Redis still holds. */
   entries: number;
+  /** Usable records that the shard has ever taken. */
+  records: number;
 }
 
 const READ_BYTES = 2 << 20;
 const MAX_ENTRIES_PER_READ = 500;
 const MAX_TIMES_AT_ONE_GAP = 3;
-const STATE_FIELDS = ["id", "sequence", "tag", "bytes", "checkpointedBytes", "trimmedSequence"];
+const STATE_FIELDS = ["id", "sequence", "tag", "bytes", "checkpointedBytes", "trimmedSequence", "records"];
 
 /** Keeps a tally by folding the journal. It never trusts its place: each entry must follow from the one before. */
 export class Follower {
@@ -25,7 +28,7 @@ export class Follower {
   private queued: Promise<Replica> | undefined;
 
   constructor(private readonly namespace: Namespace) {
-    this.journals = namespace.shards.map(() => ({ backlogBytes: 0, entries: 0 }));
+    this.journals = namespace.shards.map(() => ({ backlogBytes: 0, entries: 0, records: 0 }));
   }
 
   /** Folds at least as far as each journal reaches now. Callers that arrive during one pass share the next. */
@@ -56,7 +59,7 @@ export class Follower {
   private async followShard({ tally, cursors }: Replica, shard: number): Promise<boolean> {
     const { connection, shards } = this.namespace;
     const { state, journal } = shards[shard];
-    const [id, sequence, tag, bytes, checkpointed, trimmed] = await connection.call((redis) =>
+    const [id, sequence, tag, bytes, checkpointed, trimmed, records] = await connection.call((redis) =>
       redis.hmget(state, ...STATE_FIELDS),
     );
     if (id !== this.namespace.id) {
@@ -64,7 +67,11 @@ export class Follower {
       return false;
     }
     const end: Cursor = { sequence: Number(sequence), tag: tag as string, bytes: Number(bytes) };
-    this.journals[shard] = { backlogBytes: end.bytes - Number(checkpointed), entries: end.sequence - Number(trimmed) };
+    this.journals[shard] = {
+      backlogBytes: end.bytes - Number(checkpointed),
+      entries: end.sequence - Number(trimmed),
+      records: Number(records),
+    };
 
     while (cursors[shard].sequence < end.sequence) {
       const start = cursors[shard];
@@ -74,9 +81,13 @@ export class Follower {
         redis.xrangeBuffer(journal, start.sequence + 1, end.sequence, "COUNT", count),
       );
       if (entries.length === 0) return this.noteGap(shard, start);
-      for (const [, [, follows, , entryTag, , total, , rows, , seen]] of entries) {
+      for (const [, [, follows, , entryTag, , total, , rows, , seen, , at, , closedBelow]] of entries) {
         if (follows.toString() !== cursors[shard].tag) return this.noteGap(shard, cursors[shard]);
-        tally.add(decodeEntry(rows, seen));
+        tally.add({
+          ...decodeEntry(rows, seen),
+          atMs: Number(at?.toString()),
+          closedBelow: Number(closedBelow?.toString() || NONE_CLOSED),
+        });
         cursors[shard] = {
           sequence: cursors[shard].sequence + 1,
           tag: entryTag.toString(),

@@ -40,7 +40,32 @@ export function encodeEntry(
     answerBits: narrow(answerBits, bitCount),
     ...recode("location", batch.locations, batch.locationKeys, rows),
     ...recode("item", batch.items, batch.itemNames, rows),
+    ...(batch.values && { values: numbersAt(batch.values, rows) }),
+    ...(batch.windows && packWindows(numbersAt(batch.windows, rows))),
   });
+}
+
+function numbersAt(numbers: Float64Array, rows: Int32Array): Float64Array {
+  const picked = new Float64Array(rows.length);
+  for (let at = 0; at < rows.length; at++) picked[at] = numbers[rows[at]];
+  return picked;
+}
+
+/** As runs, since neighbouring rows are nearly always in one window. */
+function packWindows(windows: Float64Array): PackedColumns {
+  const ends: number[] = [];
+  for (let row = 1; row <= windows.length; row++)
+    if (row === windows.length || windows[row] !== windows[row - 1]) ends.push(row);
+  return {
+    windowEnds: narrow(Int32Array.from(ends), windows.length + 1),
+    windowStarts: Float64Array.from(ends, (end) => windows[end - 1]),
+  };
+}
+
+function unpackWindows({ windowEnds: ends, windowStarts: starts, answerBits }: PackedColumns): Float64Array {
+  const windows = new Float64Array(answerBits.length);
+  for (let run = 0; run < ends.length; run++) windows.fill(starts[run], run === 0 ? 0 : ends[run - 1], ends[run]);
+  return windows;
 }
 
 /** Sets each row's bit as it goes, so that a second copy in the same entry is a duplicate. */
@@ -56,7 +81,7 @@ function freshRows(answerBits: Int32Array, seen: Uint8Array): Int32Array {
   return fresh.subarray(0, count);
 }
 
-export function decodeEntry(stored: Buffer, seen: Buffer): Outcome {
+export function decodeEntry(stored: Buffer, seen: Buffer): Omit<Outcome, "atMs" | "closedBelow"> {
   const { header, columns } = unpack<EntryHeader>(stored);
   return {
     source: header.source,
@@ -66,6 +91,8 @@ export function decodeEntry(stored: Buffer, seen: Buffer): Outcome {
       locationKeys: unpackList("location", columns),
       items: new Int32Array(columns.itemCodes),
       itemNames: unpackList("item", columns),
+      values: columns.values as Float64Array | undefined,
+      windows: columns.windowEnds && unpackWindows(columns),
     },
     fresh: freshRows(new Int32Array(columns.answerBits), new Uint8Array(seen)),
   };

@@ -12,7 +12,17 @@ function keysWith<Name extends string>(tag: string, names: readonly Name[]): Rec
 }
 
 const NAMESPACE_KEYS = ["meta", "checkpoints", "chunks", "backfills", "streams"] as const;
-const SHARD_KEYS = ["state", "positions", "journal", "pages", "integers", "texts"] as const;
+const SHARD_KEYS = [
+  "state",
+  "positions",
+  "journal",
+  "pages",
+  "integers",
+  "texts",
+  "old-pages",
+  "old-integers",
+  "old-texts",
+] as const;
 
 export type NamespaceKeys = Record<(typeof NAMESPACE_KEYS)[number], string>;
 export type ShardKeys = Record<(typeof SHARD_KEYS)[number], string>;
@@ -23,6 +33,11 @@ export function namespaceKeys(name: string): NamespaceKeys {
 
 export function shardKeys(tag: string): ShardKeys {
   return keysWith(tag, SHARD_KEYS);
+}
+
+/** Both generations of the seen-set, in the order that scripts take them. */
+export function seenKeys(shard: ShardKeys): string[] {
+  return [shard.pages, shard.integers, shard.texts, shard["old-pages"], shard["old-integers"], shard["old-texts"]];
 }
 
 export const META_PATTERN = "geotop:{*}:meta";

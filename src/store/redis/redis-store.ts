@@ -2,8 +2,10 @@ import type { Batch } from "../../events/batch.js";
 import { pause } from "../../waiting.js";
 import type { AppendOptions, Position, Store } from "../store.js";
 import type { Tally } from "../tally.js";
+import { NONE_CLOSED } from "../windows.js";
 import { type CheckpointPolicy, takeCheckpointTurn } from "./checkpoints.js";
 import { Follower, type JournalState } from "./follower.js";
+import { seenKeys } from "./keys.js";
 import type { Namespace } from "./namespace.js";
 import { Writer } from "./writer.js";
 
@@ -125,6 +127,22 @@ export class RedisStore implements Store {
       this.failure ??= error;
     }
     return this.failure;
+  }
+
+  async closeWindows(below: number): Promise<number> {
+    const { connection, shards, id } = this.namespace;
+    const replies = await Promise.all(
+      shards.map(({ state }) => connection.script("close-windows", [state], [id, String(below)])),
+    );
+    return Math.min(...replies.map((reply) => Number(reply ?? NONE_CLOSED)));
+  }
+
+  /** Lets go of ids that last arrived before this time. It works by generations, so some stay longer. */
+  async forgetIds(beforeMs: number): Promise<void> {
+    const { connection, shards, id } = this.namespace;
+    await Promise.all(
+      shards.map((shard) => connection.script("forget-ids", [shard.state, ...seenKeys(shard)], [id, String(beforeMs)])),
+    );
   }
 
   /** Makes `maintain` fold now rather than at its next poll. */

@@ -2,7 +2,16 @@ import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 
 export type ScriptName =
-  "append" | "create" | "lease" | "mark-checkpointed" | "note" | "trim" | "verify-cursor" | "write-checkpoint";
+  | "append"
+  | "close-windows"
+  | "create"
+  | "forget-ids"
+  | "lease"
+  | "mark-checkpointed"
+  | "note"
+  | "trim"
+  | "verify-cursor"
+  | "write-checkpoint";
 
 export interface Script {
   source: string;

@@ -4,7 +4,7 @@ import { Outage, pause } from "../../waiting.js";
 import type { AppendOptions } from "../store.js";
 import { countByReason } from "../tally.js";
 import { encodeEntry } from "./journal-entry.js";
-import type { ShardKeys } from "./keys.js";
+import { type ShardKeys, seenKeys } from "./keys.js";
 import { type Namespace, randomToken } from "./namespace.js";
 import { nextRequest, rowsByShard } from "./seen-request.js";
 
@@ -12,7 +12,7 @@ import { nextRequest, rowsByShard } from "./seen-request.js";
 interface Piece {
   from: number;
   to: number;
-  /** The script's last four arguments. */
+  /** The script's last five arguments. */
   payload: (string | Buffer)[];
 }
 
@@ -80,7 +80,11 @@ export class Writer {
       const header = { source, rejected: countByReason(rejects) };
       const isEmpty = request.rows.length + rejects.length === 0;
       const entry = isEmpty ? "" : encodeEntry(header, batch, request.rows, request.answerBits, request.bitCount);
-      return { from, to, payload: [entry, request.pages, request.integers, request.texts] };
+      return {
+        from,
+        to,
+        payload: [String(request.rows.length), entry, request.pages, request.integers, request.texts],
+      };
     };
 
     // Several pieces are sent ahead, so that Redis never waits for this process. After a miss they change nothing.
@@ -139,7 +143,7 @@ export class Writer {
     { mark = "", after }: AppendOptions,
   ): Promise<[Status, string]> {
     const { id, shards, connection } = this.namespace;
-    const keys = [shard.state, shard.positions, shard.journal, shard.pages, shard.integers, shard.texts];
+    const keys = [shard.state, shard.positions, shard.journal, ...seenKeys(shard)];
     const limit = Math.ceil(this.journalLimitBytes / shards.length);
     const head = [id, source, piece.from, piece.to, mark, after?.source ?? "", after?.end ?? "", randomToken(), limit];
     try {

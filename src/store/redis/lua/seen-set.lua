@@ -249,6 +249,17 @@ local function addIds(seen, pages, integers, texts)
   return table.concat(answer)
 end
 
+local function eitherAnswer(left, right)
+  local parts = {}
+  for at = 1, #left, PAGE_BYTES do
+    parts[#parts + 1] = union(
+      sub(sub(left, at, at + PAGE_BYTES - 1) .. EMPTY_PAGE, 1, PAGE_BYTES),
+      sub(sub(right, at, at + PAGE_BYTES - 1) .. EMPTY_PAGE, 1, PAGE_BYTES)
+    )
+  end
+  return sub(table.concat(parts), 1, #left)
+end
+
 local function saveSeenSet(seen)
   store(seen.pagesKey, seen.changedPages)
   for _, buckets in ipairs({ seen.integers, seen.texts }) do

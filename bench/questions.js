@@ -1,0 +1,74 @@
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { dataSet, query } from "./data.js";
+import { geotop, inTurn, printHeading, printRow } from "./measure.js";
+import { withRedis } from "./redis.js";
+
+const METRIC = ["--metric", "avg:video_camera_oid"];
+const TTL_SECONDS = 5;
+const TTL_RATE = 20_000;
+const TTLS_TO_RUN = 6;
+
+async function costOfQuestions({ dataDir, workDir, runs }) {
+  const { a, b } = await dataSet(dataDir, { rows: 10_000_000 });
+  const jobs = {
+    rank: (flags) => geotop("rank", "--input-a", a, "--input-b", b, "--output", join(workDir, "top.parquet"), ...flags),
+    backfill: (flags) => withRedis((redis) => geotop("backfill", "--input-a", a, "--redis", redis.url, ...flags)),
+  };
+  const questions = [[], ["--window", "15m", ...METRIC], ["--window", "1m", ...METRIC]];
+  printHeading(
+    "Speed against a plain count, on 10 million rows that span 17 minutes",
+    "Command",
+    "Plain",
+    "15m windows, avg",
+    "1m windows, avg",
+  );
+  for (const [name, job] of Object.entries(jobs)) {
+    const [plain, ...others] = await inTurn(
+      name === "rank" ? runs : 1,
+      questions.map((flags) => () => job(flags)),
+    );
+    printRow(
+      name,
+      `${plain.seconds.toFixed(1)} s`,
+      ...others.map(({ seconds }) => `${(plain.seconds / seconds).toFixed(2)}×`),
+    );
+  }
+}
+
+async function plateau({ workDir }) {
+  const path = join(workDir, "scattered.parquet");
+  await query(`COPY (SELECT (hash(i) >> 1)::BIGINT AS detection_oid, 1 AS geographical_location_oid, 'car' AS item_name
+                     FROM range(${TTL_RATE * TTL_SECONDS * TTLS_TO_RUN}) t(i)) TO '${path}'`);
+  await withRedis(async ({ url, client }) => {
+    let isRunning = true;
+    const filling = geotop(
+      "backfill",
+      "--input-a",
+      path,
+      "--redis",
+      url,
+      "--rate",
+      TTL_RATE,
+      "--dedupe-ttl",
+      `${TTL_SECONDS}s`,
+    ).finally(() => (isRunning = false));
+    const peaks = [];
+    for (const start = performance.now(); isRunning; await sleep(250)) {
+      const sizes = await Promise.all(
+        ["integers", "old-integers"].map((key) => client.memory("USAGE", `geotop:{default}:${key}`, "SAMPLES", 0)),
+      );
+      const period = Math.floor((performance.now() - start) / 1000 / TTL_SECONDS);
+      peaks[period] = Math.max(peaks[period] ?? 0, (sizes[0] + sizes[1]) / 1e6);
+    }
+    await filling;
+    console.log(
+      `\nAt ${TTL_RATE} random ids a second, the seen-set's peak in each TTL of ${TTL_SECONDS} s: ${peaks.map((peak) => peak.toFixed(1)).join(", ")} MB.`,
+    );
+  });
+}
+
+export async function questions(settings) {
+  await costOfQuestions(settings);
+  await plateau(settings);
+}

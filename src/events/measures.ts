@@ -1,0 +1,128 @@
+import { AMBIGUOUS_DATE, AMBIGUOUS_NUMBER, IN_THE_FUTURE, NOT_A_NUMBER, NOT_A_TIME } from "./cell-problems.js";
+import {
+  type Column,
+  cellText,
+  type FlatColumn,
+  type IntegerColumn,
+  MISSING,
+  stateAt,
+  type TimeUnit,
+  WRONG_TYPE,
+} from "./columns.js";
+import { INTEGER_ID, parseId } from "./ids.js";
+import { AMBIGUOUS, type DateOrder, parseTime } from "./time-text.js";
+
+/** A column as numbers, with the problem of each row that has one. */
+export interface Measures {
+  numbers: Float64Array;
+  problems?: Uint8Array;
+}
+
+export interface TimeSettings {
+  /** Of a time that is a number. By default it is told from its size. */
+  timeUnit?: TimeUnit;
+  dateOrder?: DateOrder;
+}
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const NO_VALUE = /^(|\\N|null|nan|none|n\/?a|<NA>|NaT|#N\/A)$/i;
+/** Years 1 to 9999. */
+const [EARLIEST_MS, LATEST_MS] = [-62_135_596_800_000, 253_402_300_799_999];
+const DAY_MS = 86_400_000;
+
+/** Reads each row, or each value of a dictionary once. `fill` writes a flat column's numbers. */
+function measure(column: Column, fill: (cells: FlatColumn, measures: Measures) => void): Measures {
+  const cells = column.kind === "dictionary" ? column.values : column;
+  const measures: Measures = { numbers: new Float64Array(cells.length) };
+  fill(cells, measures);
+  if (column.kind !== "dictionary") return measures;
+  const { codes } = column;
+  const { problems } = measures;
+  const numbers = new Float64Array(codes.length);
+  for (let row = 0; row < codes.length; row++) numbers[row] = measures.numbers[codes[row]];
+  return { numbers, problems: problems && new Uint8Array(codes.map((code) => problems[code])) };
+}
+
+function refuse(measures: Measures, row: number, problem: number): void {
+  measures.problems ??= new Uint8Array(measures.numbers.length);
+  measures.problems[row] = problem;
+}
+
+function plainNumbers({ words, length, meaning }: IntegerColumn, numbers: Float64Array): void {
+  if (meaning === "float") new Int32Array(numbers.buffer).set(words);
+  else for (let row = 0; row < length; row++) numbers[row] = words[2 * row + 1] * 2 ** 32 + (words[2 * row] >>> 0);
+}
+
+/** NaN for no value. A problem comes in a list, to tell it from a number. */
+function numberIn(text: string): number | [problem: number] {
+  if (NUMBER.test(text)) return Number(text);
+  if (NO_VALUE.test(text)) return Number.NaN;
+  if (/^[+-]?[1-9]\d{0,2},\d{3}$/.test(text)) return [AMBIGUOUS_NUMBER];
+  if (/^[+-]?\d+,\d+$/.test(text)) return Number(text.replace(",", "."));
+  if (/^[+-]?\d{1,3}(,\d{3})+(\.\d+)?$/.test(text)) return Number(text.replaceAll(",", ""));
+  return /^[+-]?\d{1,3}(\.\d{3})+,\d+$/.test(text)
+    ? Number(text.replaceAll(".", "").replace(",", "."))
+    : [NOT_A_NUMBER];
+}
+
+/** A metric's values, NaN where a row has none. */
+export function valuesOf(column: Column): Measures {
+  return measure(column, (cells, measures) => {
+    const { numbers } = measures;
+    if (cells.kind === "integer") plainNumbers(cells, numbers);
+    for (let row = 0; row < cells.length; row++) {
+      if (stateAt(cells, row) === MISSING) {
+        numbers[row] = Number.NaN;
+      } else if (cells.kind === "text") {
+        const found = numberIn(cellText(cells, row).trim());
+        if (typeof found === "number") numbers[row] = found;
+        else refuse(measures, row, found[0]);
+      }
+      if (Math.abs(numbers[row]) === Number.POSITIVE_INFINITY) refuse(measures, row, NOT_A_NUMBER);
+    }
+  });
+}
+
+/** `low` is the number's exact low 32 bits, which settle the last digit where a double cannot hold it. */
+function millisecondsOf(number: number, low: number | undefined, given: TimeUnit | undefined): number {
+  const size = Math.abs(number);
+  const unit = given ?? (size < 1e11 ? "s" : size < 1e14 ? "ms" : size < 1e17 ? "us" : "ns");
+  if (unit === "s" || unit === "ms") return Math.floor(unit === "s" ? number * 1000 : number);
+  const perMs = unit === "us" ? 1e3 : 1e6;
+  const rough = Math.floor(number / perMs);
+  return low === undefined ? rough : rough + Math.floor(((low - Math.imul(rough, perMs)) | 0) / perMs);
+}
+
+const words = new Int32Array(2);
+
+/** Milliseconds since the epoch, NaN, or `AMBIGUOUS`. */
+export function timeIn(text: string, { timeUnit, dateOrder }: TimeSettings): number {
+  if (!NUMBER.test(text)) return parseTime(text, dateOrder);
+  const isInteger = parseId(Buffer.from(text), 0, text.length, words, 0) === INTEGER_ID;
+  const time = millisecondsOf(Number(text), isInteger ? words[0] : undefined, timeUnit);
+  return Number.isFinite(time) ? time : Number.NaN;
+}
+
+/** The start of each row's window. With `isLive`, a time more than a day ahead of the clock is a problem. */
+export function windowsOf(column: Column, windowMs: number, settings: TimeSettings, isLive: boolean): Measures {
+  const latest = isLive ? Date.now() + DAY_MS : LATEST_MS;
+  return measure(column, (cells, measures) => {
+    const { numbers } = measures;
+    if (cells.kind === "integer") plainNumbers(cells, numbers);
+    const meaning = cells.kind === "integer" ? cells.meaning : undefined;
+    const unit = meaning === undefined || meaning === "float" ? settings.timeUnit : meaning;
+    for (let row = 0; row < cells.length; row++) {
+      const state = stateAt(cells, row);
+      const time =
+        cells.kind === "text"
+          ? timeIn(cellText(cells, row).trim(), settings)
+          : millisecondsOf(numbers[row], meaning === "float" ? undefined : cells.words[2 * row], unit);
+      // Adding 0 turns -0 into 0.
+      numbers[row] = Math.floor(time / windowMs) * windowMs + 0;
+      if (state === MISSING) refuse(measures, row, MISSING);
+      else if (time === AMBIGUOUS && cells.kind === "text") refuse(measures, row, AMBIGUOUS_DATE);
+      else if (state === WRONG_TYPE || !(time >= EARLIEST_MS && time <= LATEST_MS)) refuse(measures, row, NOT_A_TIME);
+      else if (time > latest) refuse(measures, row, IN_THE_FUTURE);
+    }
+  });
+}

@@ -1,0 +1,35 @@
+import { GeotopError } from "../errors.js";
+import { emptyTotals } from "../events/totals.js";
+import type { Log } from "../log.js";
+import type { RedisStore } from "../store/redis/redis-store.js";
+import { checkServer } from "../store/redis/server-checks.js";
+import { pause } from "../waiting.js";
+import type { IngestHandle } from "./ingest/ingest-handle.js";
+
+const WATCHDOG_MS = 10_000;
+const STUCK_CHECKS_TO_EXIT = 12;
+const PROGRESS_CHECKS = 6;
+
+/** Logs progress, rechecks Redis's settings, and ends a process that would otherwise be alive but stuck. */
+export async function watchOver(store: RedisStore, ingest: IngestHandle, log: Log): Promise<void> {
+  const { connection } = store.namespace;
+  for (let check = 1, stuckChecks = 0; !connection.closed.aborted; check++) {
+    await pause(WATCHDOG_MS, connection.closed);
+    stuckChecks = ingest.isStuck ? stuckChecks + 1 : 0;
+    if (stuckChecks === 2)
+      log.error("Ingestion has made no progress for over a minute, and is not waiting for anything.");
+    if (stuckChecks === STUCK_CHECKS_TO_EXIT)
+      throw new GeotopError("STOPPED", "Ingestion is stuck. Start geotop again: nothing is lost.");
+    if (check % PROGRESS_CHECKS !== 0 || connection.trouble) continue;
+    const { read, counted, duplicates, rejected } = store.tally?.totals ?? emptyTotals();
+    const lag = ingest.report.lags.reduce((sum, partition) => sum + partition.lag, 0);
+    log.info(`The namespace has counted ${counted} of ${read} records. This copy's lag is ${lag}.`, {
+      read,
+      counted,
+      duplicates,
+      rejected,
+      lag,
+    });
+    await checkServer(connection);
+  }
+}
