@@ -6,6 +6,6 @@ export default defineConfig({
     globalSetup: "test/support/global-setup.js",
     testTimeout: 120_000,
     hookTimeout: 120_000,
-    maxWorkers: 2,
+    maxWorkers: 3,
   },
 });

@@ -10,7 +10,7 @@ import { geotop, geotopJson } from "./support/cli.js";
 import { rankingIn, sql } from "./support/duckdb.js";
 import { csvOf, HEADER, ROOT, readCsv, scratch } from "./support/files.js";
 import { mixedRecords, naiveModel, seededRandom, WINDOWED, windowedModel, withMeasures } from "./support/model.js";
-import { background, describeWithRedis, expectModel, openStore, ownRedis } from "./support/redis.js";
+import { background, describeWithRedis, expectModel, openStore, ownRedis, tcpProxy } from "./support/redis.js";
 import { RedisServer } from "./support/redis-server.js";
 import { freePort, until } from "./support/until.js";
 
@@ -180,13 +180,14 @@ describeWithRedis("a backfill", () => {
       ...more,
     ];
 
+    // Faults are set off from a proxy, which holds each request back until it has looked at the store.
     test("is exact after kill -9 at random points, and beside a second copy", async () => {
       const [redis, { dir: cwd }, random] = [await ownRedis(), files(), seededRandom(shards)];
-      for (let kill = 1; kill <= 3; kill++) {
-        const point = 7000 * kill + random() * 3000;
-        const { child, finished } = background(argsFor(redis, "--rate", 20_000), { cwd });
-        await until(async () => (await stored(redis)) > point);
-        child.kill("SIGKILL");
+      const proxy = await tcpProxy(redis.port);
+      for (let kill = 0; kill < 3; kill++) {
+        const point = (await stored(redis)) + random() * 5000;
+        const { child, finished } = background(argsFor(proxy, "--rate", 30_000), { cwd });
+        proxy.onRequest = async () => (await stored(redis)) > point && child.kill("SIGKILL");
         expect((await finished).signal).toBe("SIGKILL");
       }
       expect((await geotopJson(["status", "--redis", redis.url])).backfills).toMatchObject([{ state: "unfinished" }]);
@@ -196,12 +197,13 @@ describeWithRedis("a backfill", () => {
 
     test("replays what Redis loses, in order", async () => {
       const [redis, { dir: cwd }] = [await ownRedis(), files()];
-      const { finished } = background(argsFor(redis, "--rate", 20_000, "--json"), { cwd });
-      await until(async () => (await stored(redis)) > 15_000);
-      await redis.client.save();
-      await until(async () => (await stored(redis)) >= 30_000);
-      await redis.crash();
-      const { code, stdout, stderr } = await finished;
+      const proxy = await tcpProxy(redis.port);
+      const faults = [
+        [5000, () => redis.client.save()],
+        [30_000, () => redis.crash()],
+      ];
+      proxy.onRequest = async () => faults.length > 0 && (await stored(redis)) >= faults[0][0] && faults.shift()?.[1]();
+      const { code, stdout, stderr } = await background(argsFor(proxy, "--rate", 100_000, "--json"), { cwd }).finished;
       expect([code, stderr]).toEqual([0, expect.stringContaining("being sent again")]);
       expect(JSON.parse(stdout)).toMatchObject(model.totals);
       await expectModel(await openStore(redis.url), model);

@@ -318,7 +318,7 @@ test("the API takes a window, and the dashboard steps through them", async () =>
     tally: await store.read(),
     references: { joins: [weather] },
     condition: () => ({}),
-    status: async () => ({}),
+    pulse: async () => ({}),
   };
   const { url, close } = await startServer(live, { host: "127.0.0.1", port: 0 }, { info: quiet });
   onTestFinished(close);

@@ -18,8 +18,8 @@ const EAGER = { checkpointBytes: 1, checkpointMs: 10, pollMs: 5 };
 describeWithRedis("faults", () => {
   describe.each([
     ["one shard", 1, {}, countModel],
-    ["three shards", 3, {}, countModel],
-    ["two shards, a window and a metric", 2, WINDOWED, windowedModel],
+
+    ["three shards, a window and a metric", 3, WINDOWED, windowedModel],
   ])("with %s", (_, shards, question, naiveModel) => {
     const open = (url, policy) => openStore(url, { shards, policy, ...question });
     const model = naiveModel(records);

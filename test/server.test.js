@@ -41,7 +41,8 @@ async function serve({ records = RECORDS, maxItemsPerLocation = 4096, ...options
     },
     state: { isReady: true, isStuck: false, lags: [{ partition: 3, lag: 40 }], backlogBytes: 9 },
     condition: () => live.state,
-    status: async () => ({ lag: 40, lastSnapshot: null }),
+    pulse: async () => ({ lag: 40, lastSnapshot: null }),
+    status: async () => ({ lag: 40 }),
   };
   const logged = [];
   const note = (message) => logged.push(message);
@@ -149,7 +150,7 @@ test("probes and metrics follow the pipeline, and an outage leaves the ranking s
       "geotop_snapshot_failures_total 1",
     ]),
   );
-  live.status = async () => ({ lag: 0, lastSnapshot: { takenAt: new Date(Date.now() - 100_000).toISOString() } });
+  live.pulse = async () => ({ lag: 0, lastSnapshot: { takenAt: new Date(Date.now() - 100_000).toISOString() } });
   expect(await (await ask("/metrics")).text()).toMatch(/^geotop_snapshot_age_seconds 1\d\d/m);
 
   live.status = () => new Promise(() => {});

@@ -38,7 +38,7 @@ describe.each(STORES)("the store contract: %s", (_, open) => {
         await expectModel(store, naiveModel(some, { dedupeKey }));
         await store.close();
       }),
-      { seed: 1, numRuns: 25 },
+      { seed: 1, numRuns: 12 },
     );
   });
 

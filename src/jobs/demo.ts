@@ -2,7 +2,7 @@ import { encodeBatch } from "../events/encode-batch.js";
 import type { References } from "../export/join-table.js";
 import { messageOfDetection, type SampleDetection, sampleDetections } from "../sample/detections.js";
 import { placeName } from "../sample/names.js";
-import type { Condition, Live, LiveStatus } from "../server/live.js";
+import type { Condition, Live, Pulse } from "../server/live.js";
 import { decodeArrowMessage } from "../sources/arrow/arrow-message.js";
 import { MessageParser } from "../sources/kafka/message-parser.js";
 import { MemoryStore } from "../store/memory/memory-store.js";
@@ -44,12 +44,15 @@ export class Demo implements Live {
     return { isReady: this.tally !== undefined, isStuck: false, lags: [], backlogBytes: 0 };
   }
 
-  async status(): Promise<LiveStatus> {
+  async pulse(): Promise<Pulse> {
+    return { lag: 0, lastSnapshot: null };
+  }
+
+  async status(): Promise<object> {
     return {
       ...(this.tally &&
         describeTally(this.tally, [this.tally.totals.counted + this.tally.totals.duplicates], this.references)),
-      lag: 0,
-      lastSnapshot: null,
+      ...(await this.pulse()),
     };
   }
 

@@ -35,3 +35,8 @@ export async function lagOf(store: RedisStore, freshEnds: TopicEnd[]): Promise<P
     return { ...end, offset, lag: Math.max(0, end.endOffset - offset) };
   }).sort((left, right) => left.topic.localeCompare(right.topic) || left.partition - right.partition);
 }
+
+/** Null if no topic has been read. */
+export function totalLag(partitions: PartitionLag[]): number | null {
+  return partitions.length > 0 ? partitions.reduce((sum, { lag }) => sum + lag, 0) : null;
+}

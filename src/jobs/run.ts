@@ -6,7 +6,7 @@ import { checkJoins, type References } from "../export/join-table.js";
 import { checkSchemaHolds } from "../export/schemas.js";
 import { latestPath } from "../export/snapshot-folder.js";
 import type { Log } from "../log.js";
-import type { Condition, Live, LiveStatus } from "../server/live.js";
+import type { Condition, Live, Pulse } from "../server/live.js";
 import { checkTopicName, clusterConfig } from "../sources/kafka/kafka-options.js";
 import { isSourceOf } from "../sources/kafka/positions.js";
 import type { Connection } from "../store/redis/connection.js";
@@ -16,12 +16,13 @@ import type { Tally } from "../store/tally.js";
 import { pause, whenAborted, withDeadline } from "../waiting.js";
 import { IngestHandle } from "./ingest/ingest-handle.js";
 import type { IngestOptions, Reached } from "./ingest/protocol.js";
+import { lagOf, totalLag } from "./lag.js";
 import { connect } from "./open-store.js";
 import { ReferenceCache } from "./reference-cache.js";
 import type { ReferenceOptions } from "./references.js";
 import { Retention, type WindowExport } from "./retention.js";
 import type { SkewOptions } from "./skew.js";
-import type { SnapshotShape } from "./snapshot.js";
+import { lastSnapshot, type SnapshotShape } from "./snapshot.js";
 import { Exporter, Schedule } from "./snapshot-schedule.js";
 import { statusOf } from "./status.js";
 import { watchOver } from "./watch-over.js";
@@ -95,9 +96,18 @@ export class Run implements Live {
     };
   }
 
-  async status(): Promise<LiveStatus> {
+  private openStore(): RedisStore {
     if (!this.store) throw new Error("The store is not open yet.");
-    return statusOf(this.store, { ...this.options, names: this.references.names });
+    return this.store;
+  }
+
+  async pulse(): Promise<Pulse> {
+    const store = this.openStore();
+    return { lag: totalLag(await lagOf(store, [])), lastSnapshot: await lastSnapshot(store.namespace) };
+  }
+
+  async status(): Promise<object> {
+    return statusOf(this.openStore(), { ...this.options, names: this.references.names });
   }
 
   /** Until it is stopped, has caught up if it was asked to, or fails. */

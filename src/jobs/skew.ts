@@ -38,7 +38,7 @@ export function locationsByLoad(tally: Tally): [LocationId, number][] {
       loads.set(id, (loads.get(id) ?? 0) + ranking.detectionsAt(location));
     }
   }
-  return [...loads].sort((left, right) => right[1] - left[1] || (String(left[0]) < String(right[0]) ? -1 : 1));
+  return [...loads].sort((left, right) => right[1] - left[1] || (left[0] < right[0] ? -1 : 1));
 }
 
 /** The first so many of the loads. */

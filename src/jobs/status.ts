@@ -6,7 +6,7 @@ import type { Namespace } from "../store/redis/namespace.js";
 import type { RedisStore } from "../store/redis/redis-store.js";
 import type { Settings } from "../store/settings.js";
 import type { Tally } from "../store/tally.js";
-import { lagOf, type PartitionLag, type TopicEnd } from "./lag.js";
+import { lagOf, type PartitionLag, type TopicEnd, totalLag } from "./lag.js";
 import { type HotLocation, hottestOf, locationsByLoad, type SkewOptions, type SkewReport, skewReport } from "./skew.js";
 import { type LastSnapshot, lastSnapshot } from "./snapshot.js";
 
@@ -70,7 +70,7 @@ export async function statusOf(store: RedisStore, options: StatusOptions): Promi
   const { namespace } = store;
   const partitions = await lagOf(store, options.freshEnds ?? []);
   const stored = {
-    lag: partitions.length > 0 ? partitions.reduce((sum, { lag }) => sum + lag, 0) : null,
+    lag: totalLag(partitions),
     partitions,
     storeBytes: await storeBytes(namespace),
     lastSnapshot: await lastSnapshot(namespace),

@@ -65,7 +65,7 @@ export class EventStreams {
     // The last header stops nginx from holding events back.
     response.writeHead(200, { "Content-Type": "text/event-stream", "X-Accel-Buffering": "no" });
     const stream = { ...subscription, response, writableAt: performance.now() };
-    if (this.streams.size === 0) void this.queries.refreshStatus();
+    if (this.streams.size === 0) void this.queries.refreshPulse();
     this.fastTimer ??= setInterval(() => this.tick(false), TICK_MS);
     this.streams.add(stream);
     response.on("close", () => this.streams.delete(stream));
@@ -84,7 +84,7 @@ export class EventStreams {
       this.fastTimer = undefined;
       return;
     }
-    if (isOverviewDue) void this.queries.refreshStatus();
+    if (isOverviewDue) void this.queries.refreshPulse();
     const made = new Map<string, string>();
     for (const stream of this.streams) this.send(stream, isOverviewDue, made);
   }
@@ -142,7 +142,7 @@ export class EventStreams {
       loaded: tally !== undefined,
       ...(tally?.totals ?? emptyTotals()),
       ...queries.freshness(),
-      lag: queries.lastStatus?.lag ?? null,
+      lag: queries.pulse.value?.lag ?? null,
       snapshotAge: queries.snapshotAge(),
       rates: this.rates,
       metric: tally?.hasValues ? tally.settings.aggregation?.name : undefined,

@@ -14,13 +14,13 @@ export interface Condition {
   backlogBytes: number;
 }
 
-/** What the server needs of a status, which may hold much more. */
-export interface LiveStatus {
+/** The part of a status that is cheap enough to ask for every second. */
+export interface Pulse {
   lag: number | null;
   lastSnapshot: { takenAt: string } | null;
 }
 
-/** A running pipeline, as the server sees it. Only `status` may wait for anything. */
+/** A running pipeline, as the server sees it. Only `pulse` and `status` may wait for anything. */
 export interface Live {
   readonly namespace: string;
   /** Unset until it has been loaded. */
@@ -28,7 +28,8 @@ export interface Live {
   readonly references: References;
   readonly locationType: LocationType | undefined;
   condition(): Condition;
-  status(): Promise<LiveStatus>;
+  pulse(): Promise<Pulse>;
+  status(): Promise<object>;
   onStored: (seconds: number) => void;
   onSnapshotFailure: () => void;
 }

@@ -1,9 +1,8 @@
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
-import { withDeadline } from "../waiting.js";
+
 import type { Queries } from "./queries.js";
 
 const STORE_SECONDS_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10];
-const STATUS_DEADLINE_MS = 500;
 
 /** Prometheus metrics. No label names a location or an item, so the number of series stays small. */
 export class Metrics {
@@ -62,7 +61,7 @@ export class Metrics {
   }
 
   async text(): Promise<string> {
-    await withDeadline(this.queries.refreshStatus(), STATUS_DEADLINE_MS).catch(() => {});
+    await this.queries.refreshPulse();
     for (const update of this.updates) update();
     return this.registry.metrics();
   }

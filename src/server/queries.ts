@@ -5,11 +5,11 @@ import { UNKNOWN_LOCATION } from "../export/joined-ranking.js";
 import { shownValue } from "../export/output-table.js";
 import type { Ranking } from "../ranking/ranking.js";
 import type { Tally } from "../store/tally.js";
-import { withDeadline } from "../waiting.js";
 import type { Freshness, LocationName, SearchAnswer, TopAnswer, WindowBounds } from "./answers.js";
 import { Directory } from "./directory.js";
 import { badParameter, HttpError } from "./http-error.js";
-import type { Live, LiveStatus } from "./live.js";
+import { LastKnown } from "./last-known.js";
+import type { Live } from "./live.js";
 
 const STATUS_DEADLINE_MS = 1000;
 /** A longer list is picked afresh each time, rather than kept current for ever after one request. */
@@ -26,9 +26,9 @@ export interface View {
 
 /** Answers questions from this copy's own ranking, so that none of them waits for Redis. */
 export class Queries {
-  lastStatus: LiveStatus | undefined;
+  readonly pulse = new LastKnown(() => this.live.pulse());
+  private readonly fullStatus = new LastKnown(() => this.live.status());
   private directories: Directory[] = [];
-  private refreshing: Promise<unknown> | undefined;
 
   constructor(readonly live: Live) {}
 
@@ -104,29 +104,19 @@ export class Queries {
     return { ...directory.search(query, offset, limit), ...bounds };
   }
 
-  /** One request to the store at a time, however many are waiting. It never rejects. */
-  refreshStatus(): Promise<unknown> {
-    this.refreshing ??= this.live
-      .status()
-      .then(
-        (status) => (this.lastStatus = status),
-        () => {},
-      )
-      .finally(() => (this.refreshing = undefined));
-    return this.refreshing;
+  /** The last pulse stays if the store does not answer soon. */
+  refreshPulse(): Promise<unknown> {
+    return this.pulse.refresh(STATUS_DEADLINE_MS);
   }
 
   /** The last that is known, if the store does not answer soon. */
   async status(): Promise<object> {
     this.tally();
-    const isLate = await withDeadline(this.refreshStatus(), STATUS_DEADLINE_MS).then(
-      () => false,
-      () => true,
-    );
+    const isLate = !(await this.fullStatus.refresh(STATUS_DEADLINE_MS));
     const freshness = this.freshness();
     return {
       namespace: this.live.namespace,
-      ...this.lastStatus,
+      ...this.fullStatus.value,
       ...this.live.tally?.totals,
       ...freshness,
       stale: freshness.stale || isLate,
@@ -134,7 +124,7 @@ export class Queries {
   }
 
   snapshotAge(): number | null {
-    const takenAt = this.lastStatus?.lastSnapshot?.takenAt;
+    const takenAt = this.pulse.value?.lastSnapshot?.takenAt;
     return takenAt === undefined ? null : Math.max(0, (Date.now() - Date.parse(takenAt)) / 1000);
   }
 

@@ -9,7 +9,7 @@ let docker;
 
 /** Servers share the host's loopback, as tests that restart them on one port need. Only Linux engines allow that. */
 export function hasDocker() {
-  docker ??= process.platform === "linux" && !process.env.GEOTOP_TEST_NO_DOCKER && isInstalled("docker", "info");
+  docker ??= process.platform === "linux" && isInstalled("docker", "info");
   return docker;
 }
 

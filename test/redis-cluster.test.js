@@ -1,0 +1,56 @@
+import { expect, test } from "vitest";
+import { batchOf } from "./support/batches.js";
+import { geotopJson } from "./support/cli.js";
+import { mixedRecords, naiveModel } from "./support/model.js";
+import { describeWithRedis, expectModel, openStore } from "./support/redis.js";
+import { migrateSlot, ownCluster } from "./support/redis-cluster.js";
+import { until } from "./support/until.js";
+
+describeWithRedis("on Redis Cluster", () => {
+  test("a hot location loads no node by half, and the store is exact through a slot migration and a failover that loses writes", async () => {
+    const { primaries, replica, url } = await ownCluster();
+    const hot = await openStore(url, { namespace: "hot" });
+    await hot.append(
+      "a",
+      batchOf(
+        Array.from({ length: 100_000 }, (_, id) => ({ id, location: id % 10 === 0 ? id % 1000 : 0, item: "car" })),
+      ),
+    );
+    for (const { client } of primaries) {
+      const counts = await Promise.all((await client.keys("*:state")).map((key) => client.hget(key, "records")));
+      expect(counts.reduce((sum, count) => sum + Number(count), 0)).toBeLessThan(50_000);
+    }
+    await geotopJson(["delete", "--yes", "--redis", url, "--namespace", "hot"]);
+    for (const { client } of primaries) expect(await client.dbsize()).toBe(0);
+
+    const records = mixedRecords(1, 12_000);
+    const store = await openStore(url, { policy: { checkpointMs: 50, leaseMs: 1000 } });
+    store.maintain();
+    const writeUpTo = async (end) => {
+      for (let at = (await store.positions(["a"]))[0].position; at < end; ) {
+        at = await store.append("a", batchOf(records.slice(at, Math.min(end, at + 1000)), at));
+      }
+    };
+    await writeUpTo(3000);
+
+    let writing;
+    await migrateSlot(primaries, store.namespace.shards[0].state, async () => {
+      writing = writeUpTo(6000);
+      await until(() => store.warnings.length > 0);
+    });
+    await writing;
+    await expectModel(store, naiveModel(records.slice(0, 6000)));
+
+    // The replica is cut off, so its primary's last writes die with it, although a checkpoint covers them.
+    await primaries[0].client.wait(1, 5000);
+    await replica.client.config("SET", "masterauth", "wrong");
+    await primaries[0].client.client("KILL", "TYPE", "replica");
+    await writeUpTo(9000);
+    await until(() => store.checkpoint());
+    await primaries[0].kill();
+    await replica.client.cluster("FAILOVER", "FORCE");
+    await until(async () => (await store.positions(["a"]))[0].position === 6000);
+    await writeUpTo(12_000);
+    for (const reader of [store, await openStore(url)]) await expectModel(reader, naiveModel(records));
+  });
+});
