@@ -15,6 +15,7 @@ const { dependencies, devDependencies } = JSON.parse(readFileSync("package.json"
 if (Object.keys({ ...dependencies, ...devDependencies }).some((name) => !existsSync(`node_modules/${name}`))) {
   // The last flags undo what an outer `npm install --global` or `npm pack --dry-run` passes down.
   const flags = ["--ignore-scripts", "--include=dev", "--global=false", "--prefix=.", "--dry-run=false"];
+  console.error("Installing dependencies, which can take a minute or two.");
   run("npm", ["ci", ...flags], { shell: process.platform === "win32" });
 }
 

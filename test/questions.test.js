@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { rank } from "geotop";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { timeIn } from "../dist/events/measures.js";
+import { addWindow } from "../dist/export/snapshot-folder.js";
 import { backfill } from "../dist/jobs/backfill.js";
 import { Retention } from "../dist/jobs/retention.js";
 import { exportSnapshot } from "../dist/jobs/snapshot.js";
@@ -123,6 +124,7 @@ describe("times", () => {
       "2026-03-14T15:09:00Z",
       "2026-03-14 15:09",
       "20260314T150900Z",
+      "20260314150900",
       "2026-03-14T17:09:00.000000+02:00",
       "2026-03-14 10:09:00-05",
     ],
@@ -198,6 +200,37 @@ test("values as spreadsheets write them", async () => {
   ).toEqual(["1 1 a 1 1.234"]);
 });
 
+test.each([
+  ["times that are day numbers", `${HEADER},timestamp_detected\n1,1,a,46082.34\n`, { window: "1h" }, "before 1980"],
+  [
+    "a dot that may mark thousands",
+    `${HEADER.replaceAll(",", ";")};v\n1;1;a;1.200\n2;1;b;1.100,5\n`,
+    { metric: "max:v" },
+    "also 1.200",
+  ],
+])("%s get a warning", async (_, content, options, message) => {
+  const inputA = scratch({ "a.csv": content }).path("a.csv");
+  expect((await rank({ inputA, ...options })).warnings).toEqual([expect.stringContaining(message)]);
+});
+
+test("a sum that overflows ranks first", async () => {
+  const { rows } = await rankContent("a.csv", `${HEADER},v\n1,1,b,1e308\n2,1,b,1e308\n3,1,a,1\n`, { metric: "sum:v" });
+  expect(rows.map((row) => row.item_value)).toEqual([Number.POSITIVE_INFINITY, 1]);
+});
+
+test("a window's file survives a repeat, and is moved aside for another namespace's", async () => {
+  const { path } = scratch();
+  const tableOf = (n) => ({
+    fields: [{ name: "n", type: "int32" }],
+    chunks: [{ rows: 1, columns: [{ values: [n] }] }],
+  });
+  const file = path("window-19700101T000000.000Z.parquet");
+  await addWindow(path("."), 0, tableOf(1), "first origin");
+  expect(await addWindow(path("."), 0, tableOf(2), "first origin")).toBeUndefined();
+  const aside = await addWindow(path("."), 0, tableOf(3), "second origin");
+  expect(await sql(`SELECT n FROM read_parquet(['${aside}', '${file}'])`)).toEqual([["1"], ["3"]]);
+});
+
 describe("joins", () => {
   const DETECTIONS = `${HEADER},timestamp_detected\n1,1,car,${START}\n2,1,car,${START + HOUR}\n3,2,bus,${START}\n`;
 
@@ -226,6 +259,15 @@ describe("joins", () => {
   });
 
   test.each([
+    ["geographical_location_oid,sky\nL1,sun\n", "No row of"],
+    ["geographical_location_oid,window_start,sky\n1,2026-01-01 00:30,sun\n", "not the start of a window"],
+  ])("warn of rows that cannot match (%#)", async (table, message) => {
+    const { path } = scratch({ "a.csv": DETECTIONS, "t.csv": table });
+    const { warnings } = await rank({ inputA: path("a.csv"), window: "1h", join: [path("t.csv")] });
+    expect(warnings).toEqual([expect.stringContaining(message)]);
+  });
+
+  test.each([
     ["geographical_location_oid,Item_Name\n1,x\n", {}, /has a column "Item_Name", and so has the ranking/],
     ["geographical_location_oid,window_start,sky\n1,0,sun\n", {}, /needs --window/],
     ["site,sky\n1,sun\n", {}, /no column "geographical_location_oid".*"site", "sky"/],
@@ -237,6 +279,18 @@ describe("joins", () => {
 });
 
 describeWithRedis("in a namespace", () => {
+  test("a backfill tells of the item limit, and an encoding that changes nothing makes no new source", async () => {
+    const inputA = scratch({ "a.csv": `${HEADER},v\n1,1,a,1\n2,1,b,2\n` }).path("a.csv");
+    const options = { redis: redis.url, namespace: "limited", inputA, metric: "max:v", maxItemsPerLocation: 1 };
+    const warnings = [];
+    await backfill(options, (message) => warnings.push(message));
+    expect(warnings).toContainEqual(expect.stringContaining("more than 1 items"));
+    expect(await backfill({ ...options, encoding: "windows-1252" }, quiet)).toMatchObject({
+      skipped: 2,
+      totals: { read: 0 },
+    });
+  });
+
   test("a backfill keeps the newest windows, says so, and later commands need not repeat the settings", async () => {
     const hours = (list) =>
       csvOf(list.map((hour) => ({ id: hour, location: 1, item: "car", time: START + hour * HOUR, dwell: hour })));

@@ -50,6 +50,7 @@ async function run(flags: Flags<BackfillOptions>): Promise<void> {
   if (flags.json) await print(`${JSON.stringify({ ...totals, skipped, files, namespace, rejectsFile, seconds })}\n`);
   if (skipped > 0) say(`Skipped ${plural(skipped, "record")} that the namespace already had from these files.`);
   say(`Read ${describeTotals(totals)}.`);
-  sayRejects(outcome);
+  // Another backfill would skip them.
+  sayRejects(outcome, "run geotop rank on these files with --rejects FILE");
   say(`Backfilled ${plural(files, "file")} into namespace "${namespace}" in ${seconds.toFixed(2)} s.`);
 }

@@ -61,11 +61,16 @@ async function run(
     const port = flags.port ?? (flags.untilCaughtUp ? undefined : DEFAULT_PORT);
     if (port !== undefined)
       server = await (await import("../server/server.js")).startServer(job, { ...flags, port }, log);
-    const { totals, snapshot } = await job.run(stop);
-    log.info(`${stop.aborted ? "Stopped" : "Caught up"}. Read ${describeTotals(totals)}.`, totals);
+    const { totals, snapshot, caughtUp } = await job.run(stop);
+    log.info(`${caughtUp ? "Caught up" : "Stopped"}. Read ${describeTotals(totals)}.`, totals);
+    if (flags.untilCaughtUp && !caughtUp) {
+      // A scheduler must not go on with an old snapshot.
+      log.error("It was stopped before it caught up. Nothing is lost: run it again.");
+      process.exitCode = 1;
+    }
     if (flags.json)
       await print(
-        `${JSON.stringify({ ...totals, namespace: flags.namespace, snapshot, seconds: secondsSinceStart() })}\n`,
+        `${JSON.stringify({ ...totals, namespace: flags.namespace, caughtUp, snapshot, seconds: secondsSinceStart() })}\n`,
       );
   } catch (error) {
     if (!(error instanceof GeotopError) || error.code === "USAGE") throw error;

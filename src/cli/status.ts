@@ -12,6 +12,8 @@ import { addFlags, type Flags, SHARED_FLAGS as flag, settingFlags, skewFlags, st
 import { kafkaFlags } from "./kafka-flags.js";
 import { describeRejects, describeTotals, plural, print, printable, warn, withCommas } from "./terminal.js";
 
+const OLD_LAG_MS = 30_000;
+
 export function statusCommand(): Command {
   return addFlags(new Command("status").description("show what a namespace holds"), [
     ...storeFlags(),
@@ -41,20 +43,24 @@ function describeBackfill({ inputs, files, records, state, startedAt, finishedAt
 }
 
 function describeLag({ topic, partition, lag, offset, seenAt }: PartitionLag): string {
-  return `${topic} partition ${partition}: ${withCommas(lag)} behind, at offset ${offset}, as of ${seenAt}`;
+  const advice = Date.now() - Date.parse(seenAt) > OLD_LAG_MS ? " (old: pass --brokers to ask Kafka)" : "";
+  return `${topic} partition ${partition}: ${withCommas(lag)} behind, at offset ${offset}, as of ${seenAt}${advice}`;
 }
 
 function sectionsOf(status: Status): [string, string[]][] {
   const { journal, lastSnapshot, storeBytes } = status;
   const settings = Object.entries(status.settings).filter(([, value]) => value !== undefined);
-  const { windows } = status;
+  const { windows, locationsOverLimit: overLimit } = status;
   return [
     ["Namespace", [`${status.namespace}, created ${status.createdAt}`]],
     ["Settings", [settings.map(([name, value]) => `${flagOf(name)} ${value}`).join(" ")]],
     ["Totals", [describeTotals(status), ...describeRejects(status)]],
     [
       "Store",
-      [`${plural(status.locations, "location")}${storeBytes === null ? "" : ` in about ${inUnits(storeBytes)}`}`],
+      [
+        `${plural(status.locations, "location")}${storeBytes === null ? "" : ` in about ${inUnits(storeBytes)}`}`,
+        ...(overLimit > 0 ? [`${withCommas(overLimit)} over the item limit, where ranks may not be exact`] : []),
+      ],
     ],
     ["Journal", [`${inUnits(journal.backlogBytes)} since the last checkpoint`]],
     ["Lag", status.partitions.map(describeLag)],

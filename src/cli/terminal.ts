@@ -48,19 +48,21 @@ export function describeRejects({ rejectedByReason }: Totals): string[] {
   return reasons.map(([reason, count]) => `  ${withCommas(count)} rejected: ${reason}${hint(reason)}`);
 }
 
-export function sayRejects({
-  totals,
-  firstReject,
-  rejectsFile,
-}: {
-  totals: Totals;
-  firstReject?: string;
-  rejectsFile?: string;
-}): void {
+export function sayRejects(
+  {
+    totals,
+    firstReject,
+    rejectsFile,
+  }: {
+    totals: Totals;
+    firstReject?: string;
+    rejectsFile?: string;
+  },
+  howToList = "pass --rejects FILE",
+): void {
   for (const line of describeRejects(totals)) say(line);
   if (rejectsFile) say(`  They are listed in ${rejectsFile}.`);
-  else if (firstReject && totals.rejected > 0)
-    say(`  The first is ${firstReject}. To list them all, pass --rejects FILE.`);
+  else if (firstReject && totals.rejected > 0) say(`  The first is ${firstReject}. To list them all, ${howToList}.`);
 }
 
 export function secondsSinceStart(): number {

@@ -32,7 +32,10 @@ function show({ total, locations }: SearchAnswer, query: string): void {
   markShown(shownId);
   setText(element("finder-title"), query ? "Matching locations" : "Busiest locations");
   setText(element("matches"), total > 0 ? `${locations.length} of ${formatCount(total)}` : "");
-  const nothing = query ? `No location matches “${query}”.` : "No detections yet. They appear here as they arrive.";
+  const noDetections = currentView().window
+    ? "This window has no detections, or is no longer kept."
+    : "No detections yet. They appear here as they arrive.";
+  const nothing = query ? `No location matches “${query}”.` : noDetections;
   setMessage("no-locations", total === 0 ? nothing : undefined);
 }
 

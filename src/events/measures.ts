@@ -83,11 +83,17 @@ export function valuesOf(column: Column): Measures {
   });
 }
 
+/** As milliseconds, a number such as 20260314150900 would be five centuries away. */
+function compactTime(number: number): number {
+  return number >= 19e12 && number < 21e12 ? parseTime(String(number).replace(/^\d{8}/, "$&T")) : Number.NaN;
+}
+
 /** `low` is the number's exact low 32 bits, which settle the last digit where a double cannot hold it. */
 function millisecondsOf(number: number, low: number | undefined, given: TimeUnit | undefined): number {
   const size = Math.abs(number);
   const unit = given ?? (size < 1e11 ? "s" : size < 1e14 ? "ms" : size < 1e17 ? "us" : "ns");
-  if (unit === "s" || unit === "ms") return Math.floor(unit === "s" ? number * 1000 : number);
+  if (unit === "s") return Math.floor(number * 1000);
+  if (unit === "ms") return (given === undefined && compactTime(number)) || Math.floor(number);
   const perMs = unit === "us" ? 1e3 : 1e6;
   const rough = Math.floor(number / perMs);
   return low === undefined ? rough : rough + Math.floor(((low - Math.imul(rough, perMs)) | 0) / perMs);

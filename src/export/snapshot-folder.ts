@@ -1,5 +1,5 @@
 import { createReadStream } from "node:fs";
-import { readdir, rm } from "node:fs/promises";
+import { readdir, readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { AtomicFile } from "./atomic-file.js";
 import type { OutputTable } from "./output-table.js";
@@ -47,7 +47,22 @@ export async function addSnapshot(folder: string, timeMs: number, table: OutputT
   return path;
 }
 
-/** The final ranking of a window that is no longer kept. If the file is there already, it stays. */
-export async function addWindow(folder: string, startMs: number, table: OutputTable): Promise<void> {
-  await writeTable(join(folder, `window-${stampOf(startMs)}.parquet`), table, true);
+/**
+ * Writes the final ranking of a window that is no longer kept. A file of the same `origin` is from before a crash, and
+ * stays. Any other is moved aside, and its new path is returned.
+ */
+export async function addWindow(
+  folder: string,
+  startMs: number,
+  table: OutputTable,
+  origin: string,
+): Promise<string | undefined> {
+  const name = `window-${stampOf(startMs)}.parquet`;
+  const path = join(folder, name);
+  const existing = await readFile(path).catch(() => undefined);
+  if (existing?.includes(origin)) return undefined;
+  const aside = existing && join(folder, `replaced-${stampOf(Date.now())}-${name}`);
+  if (aside) await copyAtomically(path, aside);
+  await writeTable(path, { ...table, metadata: { ...table.metadata, "geotop.origin": origin } });
+  return aside;
 }

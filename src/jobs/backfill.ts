@@ -10,6 +10,7 @@ import { Replay, type ReplayOptions } from "./backfill-replay.js";
 import { checkFileInput, RejectLog, readerPool, readOptions } from "./file-input.js";
 import { connectAsWriter, type StoreOptions, type Warn } from "./open-store.js";
 import { readingOf } from "./question.js";
+import { countOverLimit, timeWarnings } from "./ranking-warnings.js";
 import { Retention } from "./retention.js";
 
 export type BackfillOptions = ReplayOptions & StoreOptions;
@@ -35,6 +36,14 @@ function warnOfDroppedWindows(spanned: number, kept: number, late: number, warn:
       ? `These files span ${spanned} windows, and the namespace keeps the newest ${kept}`
       : `${late} records are older than the windows that the namespace keeps`;
   warn(`${cause}. To rank every window, use geotop rank --window.`);
+}
+
+function warnOfItemLimit(locations: number, limit: number, warn: Warn): void {
+  if (locations === 0) return;
+  warn(
+    `At ${locations} of the locations there are more than ${limit} items, so ranks there may not be exact. ` +
+      "A new namespace can have a higher --max-items-per-location.",
+  );
 }
 
 export async function backfill(options: BackfillOptions, warn: Warn): Promise<BackfillOutcome> {
@@ -79,10 +88,13 @@ export async function backfill(options: BackfillOptions, warn: Warn): Promise<Ba
         await recordBackfill(store, { ...record, ends, finishedAt: new Date().toISOString() });
         await retention.step(true);
         await store.checkpoint();
-        const totals = totalsGained(before, (await store.read()).totalsOf(names));
+        const tally = await store.read();
+        const totals = totalsGained(before, tally.totalsOf(names));
         // Last of all, so that nothing lost up to this moment can pass for success.
         if ((await store.positions(record.sources)).every(({ position }, index) => position >= ends[index])) {
           warnOfDroppedWindows(replay.windows.size, namespace.settings.keepWindows, totals.late, warn);
+          for (const warning of timeWarnings([...replay.windows])) warn(warning);
+          warnOfItemLimit(countOverLimit(tally), namespace.settings.maxItemsPerLocation, warn);
           const rejectsFile = totals.read > 0 ? await rejects.commit() : undefined;
           return { totals, skipped: before.read, files: sources.length, firstReject: rejects.first, rejectsFile };
         }

@@ -1,12 +1,44 @@
 import type { LocationId } from "../events/ids.js";
+import { joinKey } from "../export/join-table.js";
 import type { JoinedRanking } from "../export/joined-ranking.js";
+import type { Tally } from "../store/tally.js";
+
+/** Where 20260314 and a spreadsheet's day numbers land, read as times since the epoch. */
+const SUSPECT_BEFORE_MS = Date.UTC(1980, 0);
+
+function joinWarnings({ joins, locationIds, windowStarts, windowMs = 1 }: JoinedRanking): string[] {
+  return joins.flatMap(({ path, byWindow, rows }) => {
+    if (byWindow && [...rows.keys()].some((key) => Number.parseInt(key, 10) % windowMs !== 0)) {
+      return [`${path} has rows whose window_start is not the start of a window, so they match nothing.`];
+    }
+    const matches = locationIds.some((id, list) => rows.has(joinKey(id, byWindow ? windowStarts[list] : undefined)));
+    return matches || locationIds.length === 0 ? [] : [`No row of ${path} matches the ranking.`];
+  });
+}
+
+export function timeWarnings(windowStarts: number[]): string[] {
+  if (windowStarts.length === 0 || windowStarts.some((start) => start >= SUSPECT_BEFORE_MS)) return [];
+  return [
+    "Every time is before 1980. A number is read as time since 1970, so write dates as text, such as 2026-03-14.",
+  ];
+}
+
+/** How many locations have had more items than the limit, in any window that is kept. */
+export function countOverLimit(tally: Tally): number {
+  const ids = new Set<LocationId>();
+  for (const start of tally.keptWindows()) {
+    const ranking = tally.rankings.get(start);
+    for (let location = 0; ranking && location < ranking.locationCount; location++) {
+      if (ranking.isOverLimit(location)) ids.add(ranking.locationId(location));
+    }
+  }
+  return ids.size;
+}
 
 /** What a reader of the ranking might not expect of it. `names` is absent when there is no location table. */
-export function rankingWarnings(
-  { locationIds, overLimit }: JoinedRanking,
-  names?: ReadonlyMap<LocationId, string>,
-): string[] {
-  const warnings: string[] = [];
+export function rankingWarnings(ranking: JoinedRanking, names?: ReadonlyMap<LocationId, string>): string[] {
+  const { locationIds, overLimit, windowStarts, windowMs } = ranking;
+  const warnings = [...joinWarnings(ranking), ...timeWarnings(windowMs === undefined ? [] : windowStarts)];
   const warnOf = (ids: LocationId[], message: string): void => {
     if (ids.length === 0) return;
     const [some, all] = [new Set(ids).size, new Set(locationIds).size];

@@ -9,9 +9,9 @@ import { loadReferences, type ReferenceOptions } from "./references.js";
 const POLL_MS = 1500;
 
 /** Changes when any of the files does. Polling works where file events do not: on network and Kubernetes volumes. */
-async function stampOf(paths: string[]): Promise<string> {
+async function stampOf(path: string): Promise<string> {
   try {
-    const stamps = (await listFiles(paths)).map(async ({ realPath }) => {
+    const stamps = (await listFiles([path])).map(async ({ realPath }) => {
       const { ino, size, mtimeMs, ctimeMs } = await stat(realPath);
       return [realPath, ino, size, mtimeMs, ctimeMs];
     });
@@ -21,50 +21,65 @@ async function stampOf(paths: string[]): Promise<string> {
   }
 }
 
-/** The location table and the joined tables, kept in memory and read again when their files change. */
+interface Watched {
+  path: string;
+  /** Its place among the joined tables. The location table has none. */
+  join?: number;
+  /** Its stamps when it was last read, and when it was last polled. */
+  read?: string;
+  polled?: string;
+}
+
+function rowsOf({ names, joins }: References, { join }: Watched): number {
+  return (join === undefined ? names?.size : joins?.[join]?.rows.size) ?? 0;
+}
+
+/** The location table and the joined tables, kept in memory. Each is read again when its files change. */
 export class ReferenceCache {
   references: References = {};
   /** Throws if some tables do not fit the job. */
   check: (references: References) => void = () => {};
-  private readonly paths: string[];
-  private stamp = "";
+  private readonly tables: Watched[];
 
   constructor(
     private readonly options: ReferenceOptions,
     private readonly log: Log,
   ) {
-    this.paths = [options.inputB ?? [], options.join ?? []].flat();
+    const { inputB, join = [] } = options;
+    this.tables = [...[inputB ?? []].flat().map((path) => ({ path })), ...join.map((path, at) => ({ path, join: at }))];
   }
 
   async loadOnce(): Promise<void> {
-    if (this.stamp === "" && this.paths.length > 0) await this.load();
+    for (const table of this.tables) if (table.read === undefined) await this.load(table);
   }
 
   /** A change is read once it has stood for a poll, so that a file is not caught half-written. */
   async watch(signal: AbortSignal): Promise<void> {
-    for (let last = this.stamp; this.paths.length > 0 && !signal.aborted; await pause(POLL_MS, signal)) {
-      const stamp = await stampOf(this.paths);
-      if (stamp === last && stamp !== this.stamp) {
-        await this.load().catch((error: unknown) =>
-          this.log.warn(`The old reference tables stay, since a new one is broken. ${messageOf(error)}`),
-        );
+    for (; this.tables.length > 0 && !signal.aborted; await pause(POLL_MS, signal)) {
+      for (const table of this.tables) {
+        const stamp = await stampOf(table.path);
+        if (stamp === table.polled && stamp !== table.read) {
+          await this.load(table).catch((error: unknown) =>
+            this.log.warn(`The old table stays, since the new one is broken. ${messageOf(error)}`),
+          );
+        }
+        table.polled = stamp;
       }
-      last = stamp;
     }
   }
 
-  private async load(): Promise<void> {
-    this.stamp = await stampOf(this.paths);
-    const references = await loadReferences(this.options, (message) => this.log.warn(message));
-    const sizesOf = ({ names, joins = [] }: References): number[] => [
-      ...(names ? [names.size] : []),
-      ...joins.map(({ rows }) => rows.size),
-    ];
-    const [before, after] = [sizesOf(this.references), sizesOf(references)];
-    const emptied = after.findIndex((size, at) => size === 0 && before[at] > 0);
-    if (emptied >= 0) throw new Error(`${this.paths[emptied]} has no rows.`);
+  private async load(table: Watched): Promise<void> {
+    const { path, join } = table;
+    table.read = await stampOf(path);
+    const only = join === undefined ? { inputB: path, join: [] } : { inputB: undefined, join: [path] };
+    const loaded = await loadReferences({ ...this.options, ...only }, (message) => this.log.warn(message));
+    const joins = [...(this.references.joins ?? [])];
+    if (join !== undefined) joins.splice(join, 1, ...(loaded.joins ?? []));
+    const references = { names: loaded.names ?? this.references.names, joins };
+    const rows = rowsOf(references, table);
+    if (rows === 0 && rowsOf(this.references, table) > 0) throw new Error(`${path} has no rows.`);
     this.check(references);
     this.references = references;
-    this.log.info(`Loaded ${this.paths.map((path, at) => `${after[at]} rows from ${path}`).join(", ")}.`);
+    this.log.info(`Loaded ${rows} rows from ${path}.`);
   }
 }

@@ -37,6 +37,8 @@ export interface RunOutcome {
   /** What the namespace gained from the topic while this copy ran. */
   totals: Totals;
   snapshot?: string;
+  /** Whether it ended by catching up, and not by being stopped. */
+  caughtUp: boolean;
 }
 
 const HOURLY = "0 * * * *";
@@ -54,6 +56,7 @@ export class Run implements Live {
   private readonly schedule: Schedule;
   private totalsAtStart: Totals | undefined;
   private snapshot: string | undefined;
+  private caughtUp = false;
 
   constructor(
     private options: RunOptions,
@@ -131,6 +134,7 @@ export class Run implements Live {
     return {
       totals: totalsGained(this.totalsAtStart ?? emptyTotals(), this.topicTotals(this.store?.tally)),
       snapshot: this.snapshot,
+      caughtUp: this.caughtUp,
     };
   }
 
@@ -229,7 +233,8 @@ export class Run implements Live {
       // Redis may have lost writes since, and then the ingest thread will be going back for them.
       if (!(await isStillThere())) continue;
       this.snapshot = snapshot && (await exporter?.write(snapshot, Date.parse(snapshot.takenAt)));
-      if (await isStillThere()) return;
+      this.caughtUp = await isStillThere();
+      if (this.caughtUp) return;
     }
   }
 }

@@ -79,14 +79,19 @@ export class Exporter {
   /** Writes closed windows, a file each. Returns false if another copy is at it. */
   async writeWindows(tally: Tally, starts: number[]): Promise<boolean> {
     const { snapshotDir } = this.options;
+    const { namespace } = this.store;
     return this.whileClaiming("windows", async () => {
       for (const start of starts) {
         const shape = { ...this.options, takenAt: new Date().toISOString(), windows: [start] };
-        await addWindow(
+        const { table } = snapshotOf(namespace, tally, shape, this.tables.references);
+        const aside = await addWindow(
           snapshotDir,
           start,
-          snapshotOf(this.store.namespace, tally, shape, this.tables.references).table,
+          table,
+          `${namespace.createdAt} ${JSON.stringify(namespace.name)}`,
         );
+        if (aside)
+          this.log.warn(`Another namespace, or a deleted one, had written this window. Its file is now ${aside}.`);
       }
       this.log.info(`Wrote the final ranking of ${starts.length} closed window(s) to ${snapshotDir}.`, {
         windows: starts.length,

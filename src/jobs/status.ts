@@ -7,6 +7,7 @@ import type { RedisStore } from "../store/redis/redis-store.js";
 import type { Settings } from "../store/settings.js";
 import type { Tally } from "../store/tally.js";
 import { lagOf, type PartitionLag, type TopicEnd, totalLag } from "./lag.js";
+import { countOverLimit } from "./ranking-warnings.js";
 import { type HotLocation, hottestOf, locationsByLoad, type SkewOptions, type SkewReport, skewReport } from "./skew.js";
 import { type LastSnapshot, lastSnapshot } from "./snapshot.js";
 
@@ -15,6 +16,8 @@ export interface Status extends Totals {
   createdAt: string;
   settings: Settings & { locationType?: LocationType };
   locations: number;
+  /** Those with more items than the limit, whose ranks may not be exact. */
+  locationsOverLimit: number;
   /** Redis's own estimate, or null if it will not give one. */
   storeBytes: number | null;
   journal: { entries: number; backlogBytes: number };
@@ -52,11 +55,12 @@ export function describeTally(
   tally: Tally,
   shardLoads: number[],
   options: StatusOptions,
-): Totals & Pick<Status, "locations" | "hottest" | "skew" | "windows"> {
+): Totals & Pick<Status, "locations" | "locationsOverLimit" | "hottest" | "skew" | "windows"> {
   const loads = locationsByLoad(tally);
   return {
     ...structuredClone(tally.totals),
     locations: loads.length,
+    locationsOverLimit: countOverLimit(tally),
     hottest: hottestOf(loads, HOTTEST, options.names),
     skew: skewReport(loads, shardLoads, options, options.names),
     windows:

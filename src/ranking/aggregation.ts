@@ -27,6 +27,11 @@ function addToSum(state: Float64Array, at: number, value: number): void {
   state[at + 2]++;
 }
 
+/** A sum that has overflowed is infinite, and its correction is not a number. */
+function sumIn(state: Float64Array, at: number): number {
+  return Number.isFinite(state[at]) ? state[at] + state[at + 1] : state[at];
+}
+
 function extreme(name: string, pick: (left: number, right: number) => number): Aggregation {
   return {
     name,
@@ -44,13 +49,13 @@ export const AGGREGATIONS: readonly Aggregation[] = [
     name: "sum",
     initial: [0, 0, 0],
     add: addToSum,
-    score: (_, state, at) => (state[at + 2] > 0 ? state[at] + state[at + 1] : Number.NaN),
+    score: (_, state, at) => (state[at + 2] > 0 ? sumIn(state, at) : Number.NaN),
   },
   {
     name: "avg",
     initial: [0, 0, 0],
     add: addToSum,
-    score: (_, state, at) => (state[at] + state[at + 1]) / state[at + 2],
+    score: (_, state, at) => sumIn(state, at) / state[at + 2],
   },
   extreme("max", Math.max),
   extreme("min", Math.min),

@@ -2,7 +2,7 @@ import type { ServerResponse } from "node:http";
 import { pipeline } from "node:stream/promises";
 import { GeotopError } from "../errors.js";
 import { joinRanking } from "../export/joined-ranking.js";
-import type { OutputTable } from "../export/output-table.js";
+import type { Field, OutputTable } from "../export/output-table.js";
 import { layOut, type Schema } from "../export/schemas.js";
 import { encodeTable, type OutputFormat } from "../export/write-table.js";
 import { badParameter, HttpError } from "./http-error.js";
@@ -26,6 +26,14 @@ interface DownloadRequest {
   window: string | undefined;
 }
 
+/** As in every JSON answer, since a browser would round a large number. */
+function withTextIds(table: OutputTable): OutputTable {
+  const fields = table.fields.map(
+    (field): Field => (/^geographical_location(_oid)?$/.test(field.name) ? { ...field, type: "text" } : field),
+  );
+  return { ...table, fields };
+}
+
 export class Downloads {
   private running = 0;
 
@@ -44,7 +52,7 @@ export class Downloads {
     });
     this.running++;
     // A failure cuts the connection, which is how the client learns of it.
-    void pipeline(encodeTable(table, format), response)
+    void pipeline(encodeTable(format.endsWith("json") ? withTextIds(table) : table, format), response)
       .catch(() => {})
       .finally(() => this.running--);
   }

@@ -37,6 +37,7 @@ export class Partition {
   isVerified = false;
   /** When Kafka last answered a fetch of it. */
   answeredAt = 0;
+  private hasCheckedValues = false;
 
   constructor(
     readonly number: number,
@@ -70,6 +71,7 @@ export class Partition {
 
   async store(batch: Batch, last: Fingerprint | undefined): Promise<void> {
     const { epoch } = this;
+    this.checkValues(batch);
     const position = await this.context.store.append(this.source, batch, { mark: last && markOf(last) });
     if (epoch !== this.epoch) return;
     if (position < batch.from) this.reportLoss();
@@ -77,6 +79,17 @@ export class Partition {
     if (position !== batch.to) return this.load();
     this.position = position;
     this.fingerprint = last ?? this.fingerprint;
+  }
+
+  /** Messages have no header that could show a mistyped column. */
+  private checkValues({ rows, values }: Batch): void {
+    if (this.hasCheckedValues || rows === 0) return;
+    this.hasCheckedValues = true;
+    if (!values?.every(Number.isNaN)) return;
+    this.context.log.warn(
+      `The first messages of partition ${this.number} have no value in the --metric column. If its name is wrong, delete the namespace and start again.`,
+      { partition: this.number },
+    );
   }
 
   reportLoss(): void {

@@ -1,8 +1,10 @@
+import { isAscii } from "node:buffer";
 import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import type { TimeSettings } from "../../events/measures.js";
 import { looseName } from "../../events/roles.js";
 import type { ReadRequest } from "../reader.js";
+import { detectFormat } from "./detect-format.js";
 import { partitionValues } from "./hive.js";
 
 /**
@@ -14,9 +16,17 @@ export async function sourceOf(
   { columns, encoding }: ReadRequest,
   { timeUnit, dateOrder }: TimeSettings,
 ): Promise<string> {
-  const reading = [columns.map(({ name }) => looseName(name)), partitionValues(path, columns), encoding?.toLowerCase()];
+  const reading = [columns.map(({ name }) => looseName(name)), partitionValues(path, columns), null];
   const hash = createHash("sha256").update(JSON.stringify(reading));
   if (columns.some(({ role }) => role === "time")) hash.update(JSON.stringify([timeUnit, dateOrder]));
-  for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 })) hash.update(chunk);
+  const mayNeedEncoding =
+    encoding !== undefined && !/^utf-?8$/i.test(encoding) && (await detectFormat(path)).kind === "text";
+  let needsEncoding = false;
+  for await (const chunk of createReadStream(path, { highWaterMark: 1 << 20 })) {
+    hash.update(chunk);
+    needsEncoding ||= mayNeedEncoding && (!isAscii(chunk) || chunk.includes(0));
+  }
+  // An encoding that changes nothing must not make a new source of the file.
+  if (needsEncoding) hash.update(String(encoding).toLowerCase());
   return `file:${hash.digest("hex").slice(0, 32)}`;
 }

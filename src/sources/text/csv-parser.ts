@@ -10,6 +10,8 @@ const NO_NAME = /^\\N$/;
 // Spreadsheets use semicolons because their commas are decimal.
 const SEMICOLON = 0x3b;
 const DECIMAL_COMMA = /^-?\d+,\d+$/;
+const COMMA_AT_END = /,\d+$/;
+const DOT_THAT_MAY_GROUP = /^-?[1-9]\d{0,2}\.\d{3}$/;
 const LONGEST_NO_VALUE = 9;
 
 /** CSV and TSV, as people save them. */
@@ -19,6 +21,8 @@ export class CsvParser extends TextParser {
   private readonly holdsNames = this.request.columns.map(holdsNames);
 
   private readonly holdsNumbers = this.request.columns.map(({ role }) => role === "value" || role === "joined");
+  /** For each column, a number seen with a decimal comma, and one with a dot before three digits. */
+  private readonly marks = this.request.columns.map(() => ({ comma: "", dot: "" }));
 
   protected parse(bytes: Buffer, isLast: boolean): number {
     let at = 0;
@@ -69,18 +73,30 @@ export class CsvParser extends TextParser {
     this.counted();
   }
 
+  private noteMarks(column: number, number: string): void {
+    const marks = this.marks[column];
+    if (marks.comma && marks.dot) return;
+    if (isDigit(number.charCodeAt(number.startsWith("-") ? 1 : 0)) && COMMA_AT_END.test(number)) marks.comma = number;
+    if (DOT_THAT_MAY_GROUP.test(number)) marks.dot = number;
+    if (!marks.comma || !marks.dot) return;
+    const { source, columns } = this.request;
+    this.request.warn(
+      `${source} has decimal commas in column ${JSON.stringify(columns[column].name)}, and also ${marks.dot}, whose dot is read as decimal. ` +
+        "If it marks thousands, save the file without such marks.",
+    );
+  }
+
   private addCell(bytes: Buffer, column: number, field: number): void {
     const { tokenizer } = this;
     const cells = this.rows.columns[column];
     const start = tokenizer.starts[field];
     const end = tokenizer.ends[field];
     const holdsNames = this.holdsNames[column];
-    if (
-      tokenizer.delimiter === SEMICOLON &&
-      this.holdsNumbers[column] &&
-      DECIMAL_COMMA.test(bytes.toString("latin1", start, end))
-    ) {
-      cells.addText(bytes.toString("latin1", start, end).replace(",", "."));
+    const number =
+      tokenizer.delimiter === SEMICOLON && this.holdsNumbers[column] ? bytes.toString("latin1", start, end) : "";
+    if (number !== "") this.noteMarks(column, number);
+    if (number !== "" && DECIMAL_COMMA.test(number)) {
+      cells.addText(number.replace(",", "."));
     } else if (tokenizer.escapes[field] !== 0) {
       const value = tokenizer.value(bytes, field);
       cells.addBytes(value, 0, value.length);
