@@ -286,7 +286,7 @@ describeWithKafka("run", () => {
     await until(() => logged("Reading").length === 2 && logged("Exported").length >= 4);
 
     write("b.csv", "broken");
-    await until(() => logged("old reference tables stay").length === 2);
+    await until(() => logged("old table stays").length === 2);
     await kafka.send(topic, [car(2)]);
     await latestIs("Quay,2");
     renameSync(write("b.new", names("Pier")), path("b.csv"));
