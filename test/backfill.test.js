@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { backfill } from "../dist/jobs/backfill.js";
 import { exportSnapshot } from "../dist/jobs/snapshot.js";
+import { Connection } from "../dist/store/redis/connection.js";
 import { CASES } from "./support/cases.js";
 import { makeCertificate } from "./support/certificate.js";
 import { geotop, geotopJson } from "./support/cli.js";
@@ -236,6 +237,15 @@ describeWithRedis("a backfill", () => {
 });
 
 describeWithRedis("connecting", () => {
+  test("goes on after a proxy has accepted connections and dropped them", async () => {
+    const proxy = await tcpProxy((await ownRedis()).port);
+    const connection = await Connection.open({ redis: proxy.url, warn: quiet });
+    onTestFinished(() => connection.close());
+    let cuts = 3;
+    proxy.onRequest = () => cuts-- > 0 && "cut";
+    expect(await connection.call((redis) => redis.ping())).toBe("PONG");
+  });
+
   const run = (url, ...flags) =>
     geotop(["backfill", "--input-a", scratch().write("a.csv", SMALL), "--redis", url, ...flags], {
       env: { GEOTOP_DEBUG: "1" },

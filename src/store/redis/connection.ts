@@ -26,6 +26,8 @@ const CLIENT_OPTIONS = {
   autoResendUnfulfilledCommands: false,
   // The check needs INFO, which an ACL may deny. A server that is still loading says so to every command.
   enableReadyCheck: false,
+  // If the connection drops while ioredis introduces itself, it takes itself for ready and never reconnects.
+  disableClientInfo: true,
   disconnectTimeout: 100,
   // After a failover, the same name leads to the new primary.
   reconnectOnError: (error: Error): boolean => error.message.startsWith("READONLY"),
